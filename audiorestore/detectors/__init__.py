@@ -1,0 +1,1 @@
+"""Finding damage: dropouts, clicks and pulse onsets."""

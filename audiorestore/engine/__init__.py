@@ -1,0 +1,1 @@
+"""Frames, overlap-add, streaming and batches."""

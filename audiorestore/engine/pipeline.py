@@ -1,0 +1,52 @@
+"""Running stages one after another, in one pass."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from audiorestore.engine.stream import BLOCK_FRAMES, Block, Stage, Workers, numbered, run_stage
+from audiorestore.frames import Event
+
+# Memory grows with the frames in flight, and reading and writing limit the gain beyond this.
+_MOST_DEFAULT_JOBS = 8
+
+
+def default_jobs() -> int:
+    """The cores this process may use, up to a limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_DEFAULT_JOBS)
+
+
+def run_stages(
+    stages: Sequence[Stage], arrays: Iterable[np.ndarray], rate: int, seed: int, jobs: int | None
+) -> Iterator[Block]:
+    """Stream consecutive (frames, channels) arrays through the stages."""
+    count = jobs or default_jobs()
+    workers = Workers(ThreadPoolExecutor(count), count)
+    try:
+        # BLAS threads would fight ours, and their number changes the rounding.
+        with threadpool_limits(1, "blas"):
+            blocks = numbered(arrays)
+            for stage in stages:
+                blocks = run_stage(stage, blocks, rate, seed, workers)
+            yield from blocks
+    finally:
+        workers.executor.shutdown(wait=False, cancel_futures=True)
+
+
+def run_on_array(
+    stages: Sequence[Stage], audio: np.ndarray, rate: int, seed: int = 0, jobs: int | None = None
+) -> tuple[np.ndarray, np.ndarray, list[Event]]:
+    """Restored samples, their standard deviation and the events, for (frames, channels) audio."""
+    restored, std = np.empty(audio.shape), np.zeros(audio.shape)
+    events: list[Event] = []
+    arrays = (audio[at : at + BLOCK_FRAMES] for at in range(0, len(audio), BLOCK_FRAMES))
+    for block in run_stages(stages, arrays, rate, seed, jobs):
+        restored[block.start : block.end] = block.samples
+        if block.std is not None:
+            std[block.start : block.end] = block.std
+        events += block.events
+    return restored, std, events

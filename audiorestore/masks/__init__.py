@@ -1,0 +1,1 @@
+"""Masks: spans of damage, and a reader for each format."""

@@ -1,0 +1,56 @@
+"""A mask in memory: spans of samples, whatever format they came from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from audiorestore.frames import Span
+
+ALL_CHANNELS = -1
+#: Our own labels and reports say what each span is; other masks do not, which is kind 0.
+KINDS = ("", "gap", "thump", "click", "hiss")
+
+
+class Mask:
+    """Half-open spans sorted by start, as arrays. They may overlap; start == end is a point."""
+
+    def __init__(
+        self,
+        starts: ArrayLike,
+        ends: ArrayLike,
+        channels: ArrayLike = ALL_CHANNELS,
+        kinds: ArrayLike = 0,
+        notes: Sequence[str] = (),
+    ) -> None:
+        order = np.argsort(np.asarray(starts), kind="stable")
+        self.starts, self.ends, self.channels, self.kinds = (
+            np.broadcast_to(np.asarray(column, np.int64), order.shape)[order]
+            for column in (starts, ends, channels, kinds)
+        )
+        #: What the user should be told about how the file was read.
+        self.notes = tuple(notes)
+        self._reach = np.maximum.accumulate(self.ends)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def of_kinds(self, *kinds: str) -> "Mask":
+        """The spans of these kinds."""
+        keep = np.isin(self.kinds, [KINDS.index(kind) for kind in kinds])
+        return Mask(self.starts[keep], self.ends[keep], self.channels[keep], self.kinds[keep])
+
+    def touching(self, start: int, end: int) -> np.ndarray:
+        """Indices of the spans that overlap or border on [start, end)."""
+        first, last = np.searchsorted(self._reach, start), np.searchsorted(self.starts, end)
+        return first + np.flatnonzero(self.ends[first:last] >= start)
+
+    def spans(self, start: int, end: int, channel_count: int) -> list[Span]:
+        """The spans touching [start, end), one for each channel, counted from `start`."""
+        found = self.touching(start, end)
+        rows = np.c_[self.starts[found] - start, self.ends[found] - start, self.channels[found]]
+        return [
+            Span(first, last, each)
+            for first, last, channel in rows.tolist()
+            for each in (range(channel_count) if channel == ALL_CHANNELS else (channel,))
+        ]

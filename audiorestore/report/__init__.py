@@ -1,0 +1,1 @@
+"""What was done, for scripts and for people."""
