@@ -1,0 +1,25 @@
+"""Settings of `denoise`."""
+
+from dataclasses import dataclass
+
+from audiorestore.settings.base import Settings, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenoiseSettings(Settings):
+    """How hiss is reduced."""
+
+    method: str = option(
+        "auto",
+        "Model of the signal; auto follows its level at several time-frequency resolutions.",
+        choices=("auto", "gtf", "gtf-nmf"),
+    )
+    reduce_db: float = option(
+        20.0, "The most that any frequency is turned down.", limits=(0, 60), metavar="DB"
+    )
+    noise: str | None = option(
+        None,
+        "A stretch with only noise in it, such as 0:01.2-0:02.0.  [default: estimate it blind]",
+        kind=str,
+        metavar="START-END",
+    )
