@@ -1,0 +1,159 @@
+"""The chunk structure that WAV and AIFF share, and finding the audio in a damaged one."""
+
+import os
+import re
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+from audiorestore.audio.encoding import Encoding
+from audiorestore.errors import AudioRestoreError
+
+#: Part of a file to be written: new bytes, or positions in the input to copy.
+Piece = bytes | range
+
+FIRST_CHUNK = 12
+MOST_CHUNKS = 100_000
+_COPY_BYTES = 1 << 20
+_CHUNK_NAME = re.compile(rb"[A-Za-z0-9_(][ -~]{2}[ -~\0]")
+# What sox, GStreamer, arecord and ffmpeg write for a size they do not know yet. sox rounds its
+# own down to whole frames, hence the tolerance.
+_PLACEHOLDERS = (0x7F000000, 0x7FFF0000, 0x7FFFF000, 0x80000000, 0xFFFFFFFF, 2**63 - 1, 2**64 - 1)
+_PLACEHOLDER_TOLERANCE = 1024
+
+
+class Chunk(NamedTuple):
+    """A chunk's name, and where its body lies."""
+
+    name: bytes
+    start: int
+    size: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Where the samples of a WAV or AIFF file lie, and what surrounds them."""
+
+    container: str
+    order: str
+    rate: int
+    channels: int
+    #: None for compressed audio, which is left to libsndfile.
+    encoding: Encoding | None
+    #: Positions of the samples' bytes.
+    audio: range
+    #: The chunks on either side of the audio.
+    before: list[Chunk]
+    after: list[Chunk]
+    #: Why the header's sizes are wrong: "streamed", "unfinished", "truncated" or "overflowed".
+    fault: str | None
+
+    @property
+    def chunks(self) -> list[Chunk]:
+        return self.before + self.after
+
+
+def file_size(file: BinaryIO) -> int:
+    return file.seek(0, os.SEEK_END)
+
+
+def read_at(file: BinaryIO, start: int, size: int) -> bytes:
+    file.seek(start)
+    return file.read(size)
+
+
+def unpack_chunk(file: BinaryIO, chunk: Chunk, pattern: str) -> tuple:
+    """The fields at the start of a chunk."""
+    size = struct.calcsize(pattern)
+    body = read_at(file, chunk.start, min(size, chunk.size))
+    if len(body) < size:
+        raise damaged(f"its '{chunk.name.decode().strip()}' chunk is too short")
+    return struct.unpack(pattern, body)
+
+
+def damaged(cause: str) -> AudioRestoreError:
+    return AudioRestoreError(f"the header is damaged ({cause}); copy or export the file again")
+
+
+def find(chunks: Iterable[Chunk], name: bytes) -> Chunk | None:
+    return next((chunk for chunk in chunks if chunk.name == name), None)
+
+
+def _chunk_at(file: BinaryIO, position: int, order: str) -> Chunk | None:
+    header = read_at(file, position, 8)
+    if len(header) < 8 or not _CHUNK_NAME.match(header):
+        return None
+    return Chunk(header[:4], position + 8, struct.unpack(f"{order}I", header[4:])[0])
+
+
+def walk(file: BinaryIO, position: int, end: int, order: str) -> Iterator[Chunk]:
+    """The chunks from `position`, the end of an earlier one. The last may overrun `end`."""
+    may_be_padded = position % 2 == 1
+    for _ in range(MOST_CHUNKS):
+        # Some writers leave out the byte that pads an odd size.
+        starts = (position + 1, position) if may_be_padded else (position,)
+        found = [c for at in starts if at + 8 <= end and (c := _chunk_at(file, at, order))]
+        if not found:
+            return
+        chunk = next((each for each in found if each.end <= end), found[0])
+        yield chunk
+        position, may_be_padded = chunk.end, chunk.size % 2 == 1
+    raise damaged(f"it has more than {MOST_CHUNKS} chunks")
+
+
+def split_at(file: BinaryIO, name: bytes, order: str) -> tuple[list[Chunk], Chunk]:
+    """The chunks before the one that holds the audio, and that one as its header declares it."""
+    before: list[Chunk] = []
+    for chunk in walk(file, FIRST_CHUNK, file_size(file), order):
+        if chunk.name == name:
+            return before, chunk
+        before.append(chunk)
+    raise damaged(f"it has no '{name.decode()}' chunk")
+
+
+def whole_chunks(file: BinaryIO, position: int, end: int, order: str) -> list[Chunk]:
+    return [chunk for chunk in walk(file, position, end, order) if chunk.end <= end]
+
+
+def _only_chunks_follow(file: BinaryIO, position: int, end: int, order: str) -> bool:
+    chunks = whole_chunks(file, position, end, order)
+    return 0 <= end - (chunks[-1].end if chunks else position) <= 1
+
+
+def true_end(file: BinaryIO, start: int, size: int, order: str) -> tuple[int, str | None]:
+    """Where audio that claims `size` bytes really ends, and the fault if that differs."""
+    end = file_size(file)
+    if start + size <= end and _only_chunks_follow(file, start + size, end, order):
+        return start + size, None
+    if any(abs(size - placeholder) <= _PLACEHOLDER_TOLERANCE for placeholder in _PLACEHOLDERS):
+        return end, "streamed"
+    if size <= 0:
+        return end, "unfinished"
+    if start + size > end:
+        return end, "truncated"
+    if wraps := (end - start - size) >> 32:
+        return start + size + (wraps << 32), "overflowed"
+    return start + size, None
+
+
+def pack_chunk(name: bytes, body: bytes, order: str) -> bytes:
+    return name + struct.pack(f"{order}I", len(body)) + body + bytes(len(body) % 2)
+
+
+def copy_of(chunk: Chunk) -> list[Piece]:
+    return [range(chunk.start - 8, chunk.end), bytes(chunk.size % 2)]
+
+
+def contents(pieces: Iterable[Piece], file: BinaryIO | None) -> Iterator[bytes]:
+    """The pieces' bytes, a little at a time."""
+    for piece in pieces:
+        if isinstance(piece, bytes):
+            yield piece
+        elif file is not None:
+            for at in piece[::_COPY_BYTES]:
+                yield read_at(file, at, min(_COPY_BYTES, piece.stop - at))

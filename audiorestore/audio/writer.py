@@ -1,0 +1,167 @@
+"""Writing a repaired copy of a source, and new files."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from audiorestore.audio import aiff, flac, wav
+from audiorestore.audio import chunks as iff
+from audiorestore.audio.chunks import Layout, Piece
+from audiorestore.audio.encoding import Encoding
+from audiorestore.audio.sinks import RawSink, Sink, Target, new_sink, raw_sink
+from audiorestore.audio.source import RawSamples, Source
+
+# Every so many samples are compared to judge whether most of a block has changed.
+_PROBE_STEP = 61
+# Chunks that describe the input's encoding, and would be wrong for another.
+_ENCODING_CHUNKS = (b"fmt ", b"fact", b"ds64")
+
+
+def _changed(samples: np.ndarray, original: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """Flat indices of the samples that differ. A NaN that is still there does not."""
+    indices = np.flatnonzero(samples != original)
+    if encoding.is_float:
+        kept = np.isnan(samples.reshape(-1)[indices]) & np.isnan(original.reshape(-1)[indices])
+        return indices[~kept]
+    return indices
+
+
+class Writer:
+    """Takes consecutive (frames, channels) blocks, each beside the input it came from."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink = sink
+        #: What the user should be told; complete once the writer is closed.
+        self.warnings: list[str] = []
+
+    def write(self, samples: np.ndarray, original: np.ndarray) -> None:
+        self._sink.write(samples)
+
+    def stored(self, samples: np.ndarray, original: np.ndarray) -> np.ndarray:
+        """The block as it reads back, after rounding and limiting. Do not write to it."""
+        encoding = self._sink.encoding
+        return encoding.decode(encoding.encode(samples)[0]).reshape(samples.shape)
+
+
+class _PatchingWriter(Writer):
+    """Copies the input's bytes, and replaces only those of samples that changed."""
+
+    _sink: RawSink
+
+    def __init__(self, sink: RawSink, source: RawSamples) -> None:
+        super().__init__(sink)
+        self._source = source
+
+    def write(self, samples: np.ndarray, original: np.ndarray) -> None:
+        sink, encoding = self._sink, self._sink.encoding
+        if samples is not original and encoding.is_reversible:
+            probe = samples[::_PROBE_STEP] != original[::_PROBE_STEP]
+            if 8 * np.count_nonzero(probe) > probe.size:
+                sink.write(samples)
+                return
+        data = self._source.bytes_of(sink.frames, sink.frames + len(samples))
+        limited = 0
+        if samples is not original:
+            indices = _changed(samples, original, encoding)
+            patch, limited = encoding.encode(samples.reshape(-1)[indices])
+            sample = f"V{encoding.width}"
+            data.view(sample)[indices] = patch.view(sample)
+        sink.write_bytes(data, len(samples), limited)
+
+    def stored(self, samples: np.ndarray, original: np.ndarray) -> np.ndarray:
+        if samples is original:
+            return original
+        return np.where(samples == original, original, super().stored(samples, original))
+
+
+def _same_surroundings(
+    layout: Layout, target: Target, encoding: Encoding, file: BinaryIO
+) -> tuple[list[Piece], list[Piece]]:
+    audio_bytes = target.audio_bytes(encoding)
+    is_rf64 = iff.read_at(file, 0, 4) in (b"RF64", b"BW64")
+    if layout.fault is None and (is_rf64 or not target.wants_rf64):
+        start = layout.audio.start
+        return [range(start)], [range(start + audio_bytes, iff.file_size(file))]
+    if layout.container == "AIFF":
+        return aiff.rebuilt(layout, target.frames, audio_bytes)
+    return wav.rebuilt(layout, target.frames, audio_bytes, is_rf64 or target.wants_rf64)
+
+
+def _decompressed_wav(
+    layout: Layout, target: Target, encoding: Encoding, file: BinaryIO
+) -> AbstractContextManager[Sink]:
+    encoding = replace(encoding, order=layout.order)
+    before, after = (
+        [
+            piece
+            for chunk in side
+            if chunk.name not in _ENCODING_CHUNKS
+            for piece in iff.copy_of(chunk)
+        ]
+        for side in (layout.before, layout.after)
+    )
+    before.insert(0, wav.format_chunks(encoding, target.rate, target.channels, target.frames))
+    size = target.audio_bytes(encoding)
+    surroundings = wav.surround(before, after, size, target.frames, layout.order, target.wants_rf64)
+    return raw_sink(target, encoding, surroundings, file)
+
+
+def _conversion_warnings(source: Source, target: Target, encoding: Encoding) -> Iterator[str]:
+    written = f"{encoding.describe()} {target.container}"
+    if source.codec is not None:
+        yield f"{source.codec} input is written as {written}, to avoid a second lossy encoding"
+    if source.encoding.bits > encoding.bits:
+        yield f"{source.encoding.describe()} samples are rounded to fit {written}; .wav keeps them"
+    if source.container != target.container or source.container not in ("WAV", "FLAC"):
+        yield (
+            f"{source.container} is rewritten as {written}: "
+            "of its metadata, at most the basic tags (title, artist and so on) are kept"
+        )
+
+
+def _converting_sink(
+    source: Source, target: Target, file: BinaryIO
+) -> AbstractContextManager[Sink]:
+    from audiorestore.audio.sndfile import read_tags
+
+    encoding = target.nearest_encoding(source.encoding.subtype)
+    if source.layout is not None and source.container == target.container == "WAV":
+        return _decompressed_wav(source.layout, target, encoding, file)
+    return new_sink(target, encoding, read_tags(source.path))
+
+
+@contextmanager
+def open_writer(source: Source, path: Path, extension: str) -> Iterator[Writer]:
+    """Write a copy of `source` to `path`, in the container that `extension` names."""
+    target = Target(path, extension, source.rate, source.channels, source.frames)
+    layout = source.layout
+    sink: Sink
+    with source.path.open("rb") as file:
+        with ExitStack() as stack:
+            if layout and layout.encoding and layout.container == target.container:
+                surroundings = _same_surroundings(layout, target, layout.encoding, file)
+                sink = stack.enter_context(raw_sink(target, layout.encoding, surroundings, file))
+                samples = RawSamples(file, layout.audio.start, source.channels, layout.encoding)
+                writer: Writer = _PatchingWriter(sink, samples)
+            else:
+                sink = stack.enter_context(_converting_sink(source, target, file))
+                writer = Writer(sink)
+                writer.warnings += _conversion_warnings(source, target, sink.encoding)
+            yield writer
+        if source.container == target.container == "FLAC":
+            flac.copy_metadata(file, path)
+    if sink.limited:
+        count = "1 sample was" if sink.limited == 1 else f"{sink.limited} samples were"
+        writer.warnings.append(f"{count} limited to full scale")
+
+
+def create_audio(
+    path: Path, extension: str, rate: int, channels: int, frames: int, subtype: str = "FLOAT"
+) -> AbstractContextManager[Sink]:
+    """A new file of exactly `frames` frames; 24-bit where the container lacks `subtype`."""
+    target = Target(path, extension, rate, channels, frames)
+    return new_sink(target, target.nearest_encoding(subtype), {})
