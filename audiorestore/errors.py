@@ -1,5 +1,8 @@
 """The errors a user can cause and mend."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class AudioRestoreError(ValueError):
     """Bad input. The message is one line: the file, the cause and the remedy."""
@@ -7,3 +10,12 @@ class AudioRestoreError(ValueError):
 
 class UsageError(AudioRestoreError):
     """Options that cannot work, whatever the audio."""
+
+
+@contextmanager
+def naming(file: object) -> Iterator[None]:
+    """Put the file's name before errors from code that does not know it."""
+    try:
+        yield
+    except AudioRestoreError as error:
+        raise type(error)(f"{file}: {error}") from None

@@ -1,7 +1,7 @@
 """Running stages one after another, in one pass."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,7 +22,7 @@ def default_jobs() -> int:
 
 def run_stages(
     stages: Sequence[Stage], arrays: Iterable[np.ndarray], rate: int, seed: int, jobs: int | None
-) -> Iterator[Block]:
+) -> Generator[Block, None, None]:
     """Stream consecutive (frames, channels) arrays through the stages."""
     count = jobs or default_jobs()
     workers = Workers(ThreadPoolExecutor(count), count)

@@ -12,6 +12,8 @@ from audiorestore.settings.conceal import ConcealSettings
 class Concealer:
     """Runs a gap filler on the gaps that start in each frame."""
 
+    hop_seconds = 1.0
+
     def __init__(self, settings: ConcealSettings, filler: Restorer) -> None:
         self._settings = settings
         self._filler = filler

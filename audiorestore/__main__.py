@@ -1,0 +1,5 @@
+"""`python -m audiorestore`."""
+
+from audiorestore.cli.main import run
+
+run()

@@ -1,0 +1,88 @@
+"""The `audiorestore` command: its subcommands, and how it exits."""
+
+import gc
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from audiorestore.cli import repair
+from audiorestore.cli.console import log, set_verbosity
+from audiorestore.cli.presets import presets
+from audiorestore.errors import AudioRestoreError, UsageError
+
+_SIGNAL_STATUS = 128
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="audiorestore")
+def main() -> None:
+    """Repair lost packets, dropouts, thumps, clicks and hiss.
+
+    \b
+    Examples:
+      audiorestore conceal call.wav --mask loss.txt
+      audiorestore restore side.wav --preset vinyl --report side.html
+      audiorestore demo
+
+    Exit status: 0 done, 1 a file failed, 2 wrong usage, 130 interrupted.
+    """
+
+
+for _command in (
+    *(repair.conceal, repair.dethump, repair.declick, repair.denoise, repair.restore),
+    presets,
+):
+    main.add_command(_command)
+
+
+class _Stopped(BaseException):
+    """A signal, as an exception that unwinds through the clean-up and that click lets pass."""
+
+
+def _stop(number: int, _frame: object) -> NoReturn:
+    # A second Ctrl-C must not cut the clean-up short.
+    signal.signal(number, signal.SIG_IGN)
+    raise _Stopped(number)
+
+
+def _status() -> int:
+    try:
+        return main(prog_name="audiorestore", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "audiorestore"
+        log.error("%s See `%s --help`.", error.format_message(), path)
+        return error.exit_code
+    except AudioRestoreError as error:
+        log.error("%s", error)
+        return 2 if isinstance(error, UsageError) else 1
+    except OSError as error:
+        log.error("%s: %s; check the path and the disk", error.filename or "output", error.strerror)
+        return 1
+
+
+def run() -> NoReturn:
+    """The console script."""
+    # Frames run on our own threads; starting a BLAS pool would only cost time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes many objects and no garbage.
+    gc.set_threshold(100_000)
+    set_verbosity()
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _stop)
+        status = _status()
+    except _Stopped as stopped:
+        log.error("interrupted; no unfinished output was kept")
+        status = _SIGNAL_STATUS + stopped.args[0]
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    # A normal exit would wait for running kernels, then spend 0.1 s taking numba apart.
+    os._exit(status)

@@ -1,0 +1,169 @@
+"""Carrying out a repairing command on each of its files."""
+
+import errno
+import logging
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from audiorestore.audio import Source, open_source
+from audiorestore.cli.console import log, with_progress
+from audiorestore.engine.atomic import STANDARD_STREAM, is_stream, refuse_existing
+from audiorestore.engine.batch import AUDIO_ROLES, DEFAULT_OUTPUT, Task, plan
+from audiorestore.engine.pipeline import run_stages
+from audiorestore.engine.stages import build_stages, check_recipe, kinds_sought
+from audiorestore.engine.stream import BLOCK_FRAMES, Block
+from audiorestore.errors import AudioRestoreError, UsageError, naming
+from audiorestore.masks import find_mask_beside, read_mask
+from audiorestore.masks.spans import Mask
+from audiorestore.report.outputs import check_outputs, write_outputs
+from audiorestore.report.run import Run
+from audiorestore.report.text import plain_details
+from audiorestore.settings.mask import MaskSettings
+from audiorestore.settings.recipe import Recipe
+from audiorestore.settings.times import clock
+
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOSPC: "free some space or write elsewhere",
+    errno.EDQUOT: "free some space or write elsewhere",
+    errno.EFBIG: "write to a place that allows larger files",
+    errno.EPIPE: "check the program that reads the pipe",
+}
+
+
+@dataclass(frozen=True)
+class Session:
+    """One run of a repairing command."""
+
+    command: str
+    recipe: Recipe
+    mask_settings: MaskSettings
+    flags: Mapping[str, Any]
+
+    def run(self, inputs: Sequence[Path]) -> bool:
+        """Process every file; false if any failed."""
+        check_recipe(self.recipe)
+        tasks = self._plan(inputs)
+        failed = 0
+        for number, task in enumerate(tasks, 1):
+            title = f"[{number}/{len(tasks)}] " * (len(tasks) > 1) + task.input.name
+            failed += not self._attempt(task, title)
+        if len(tasks) > 1:
+            level = logging.ERROR if failed else logging.INFO
+            log.log(
+                level, "%d of %d files done, %d failed", len(tasks) - failed, len(tasks), failed
+            )
+        return not failed
+
+    def _plan(self, inputs: Sequence[Path]) -> list[Task]:
+        flags = self.flags
+        roles = (*AUDIO_ROLES, "report", "labels", "plot")
+        templates = {"output": DEFAULT_OUTPUT} | {r: flags[r] for r in roles if flags.get(r)}
+        if flags["dry_run"]:
+            templates = {r: t for r, t in templates.items() if r not in AUDIO_ROLES}
+        tasks = plan(
+            inputs, templates, flags["mask"], recursive=flags["recursive"], force=flags["force"]
+        )
+        for task in tasks:
+            check_outputs(task.outputs)
+            audio = [task.outputs.get(role) for role in AUDIO_ROLES]
+            if STANDARD_STREAM in audio and sys.stdout.isatty():
+                raise UsageError("audio would go to the terminal; give -o FILE or pipe it on")
+        return tasks
+
+    def _attempt(self, task: Task, title: str) -> bool:
+        try:
+            if not self._done_already(task):
+                self._repair(task, title)
+        except AudioRestoreError as error:
+            log.error("%s", error)
+        except OSError as error:
+            remedy = _REMEDIES.get(error.errno, "check the paths and their permissions")
+            log.error("%s: not done: %s; %s", task.input, error.strerror or error, remedy)
+        except MemoryError:
+            log.error("%s: out of memory; try --jobs 1", task.input)
+        except Exception as error:  # a fault of ours or a plug-in's must not end a night's batch
+            advice = "run it with -v and report what it prints"
+            log.exception("%s: internal error (%r); %s", task.input, error, advice)
+        else:
+            return True
+        return False
+
+    def _done_already(self, task: Task) -> bool:
+        if self.flags["skip_existing"]:
+            # The audio is named last, so reports without it are left from an unfinished run.
+            audio = task.outputs.get("output")
+            proofs = [audio] if audio else list(task.outputs.values())
+            if proofs and all(path.exists() and not is_stream(path) for path in proofs):
+                log.info("%s: skipped, since %s exists", task.input, proofs[0])
+                return True
+        elif not self.flags["force"]:
+            for path in task.outputs.values():
+                refuse_existing(path, "pass --force to replace it or --skip-existing to go on")
+        return False
+
+    def _mask(self, task: Task, source: Source) -> tuple[Path | None, Mask | None]:
+        path = task.mask
+        if not path and "conceal" in self.recipe and (path := find_mask_beside(task.input)):
+            log.info("%s: using the mask %s", source.name, path)
+        if not path:
+            return None, None
+        mask = read_mask(path, source, self.mask_settings)
+        for note in mask.notes:
+            log.info("%s: %s", path, note)
+        return path, mask
+
+    def _describe(self, task: Task, source: Source, mask_path: Path | None) -> Run:
+        output = task.outputs.get("output")
+        settings = {
+            "seed": self.flags["seed"],
+            "preset": self.flags["preset"],
+            "mask": mask_path and {"path": str(mask_path), **asdict(self.mask_settings)},
+            **{stage: asdict(values) for stage, values in self.recipe.items()},
+        }
+        return Run(
+            command=self.command,
+            input=str(task.input),
+            output=str(output) if output else None,
+            rate=source.rate,
+            channels=source.channels,
+            frames=source.frames,
+            settings=settings,
+            kinds=kinds_sought(self.recipe),
+            warnings=list(source.warnings),
+        )
+
+    def _repair(self, task: Task, title: str) -> None:
+        began = time.perf_counter()
+        with open_source(task.input) as source:
+            mask_path, mask = self._mask(task, source)
+            run = self._describe(task, source, mask_path)
+            with naming(source.name):
+                stages = build_stages(self.recipe, mask, source.rate, source.frames, source.read)
+            arrays = source.blocks(BLOCK_FRAMES)
+            seed, jobs = self.flags["seed"], self.flags["jobs"]
+            with closing(run_stages(stages, arrays, source.rate, seed, jobs)) as blocks:
+                shown = with_progress(_logged(blocks, run), title, source.frames, source.rate)
+                write_outputs(shown, source, task.outputs, run)
+        for warning in run.warnings:
+            log.warning("%s: %s", source.name, warning)
+        arrow = f" -> {run.output}" if run.output else ""
+        log.info(
+            "%s%s: %s (%.1f s)", source.name, arrow, run.summary(), time.perf_counter() - began
+        )
+
+
+def _logged(blocks: Iterable[Block], run: Run) -> Iterator[Block]:
+    for block in blocks:
+        for event in block.events if log.isEnabledFor(logging.DEBUG) else ():
+            length_ms = 1000 * (event.end_sample - event.start_sample) / run.rate
+            details = "".join(f", {name} {value}" for name, value in plain_details(event).items())
+            at = clock(event.start_sample / run.rate)
+            log.debug(
+                "  %s %s, channel %d, %.2f ms%s", at, event.kind, event.channel, length_ms, details
+            )
+        yield block

@@ -1,0 +1,76 @@
+"""Outputs that appear whole or not at all."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Self
+
+from audiorestore.errors import AudioRestoreError
+
+STANDARD_STREAM = Path("-")
+
+
+def is_stream(path: Path) -> bool:
+    """Standard output, a pipe or a device: written to, never replaced."""
+    return path == STANDARD_STREAM or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def refuse_existing(path: Path, remedy: str = "pass --force to replace it") -> None:
+    """Raise if writing `path` would destroy something."""
+    if path.exists() and not is_stream(path):
+        raise AudioRestoreError(f"{path}: already exists; {remedy}")
+
+
+class AtomicOutputs:
+    """Hands out temporary files, and gives them their names only if the block succeeds.
+
+    They are named in reverse order of asking, so the first one's presence vouches for the rest.
+    """
+
+    def __init__(self) -> None:
+        self._pending: list[tuple[Path, Path]] = []
+
+    def temporary(self, target: Path) -> Path:
+        """An empty file that will become `target`; folders are made as needed."""
+        if target.is_dir() and target != STANDARD_STREAM:
+            raise AudioRestoreError(f"{target}: is a folder; give a file's name")
+        folder = Path(tempfile.gettempdir()) if is_stream(target) else target.resolve().parent
+        # Not mkstemp, whose owner-only permissions would outlive the rename.
+        path = folder / f".audiorestore-{os.urandom(8).hex()}.part"
+        self._pending.append((path, target))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            path.touch(0o600 if is_stream(target) else 0o666, exist_ok=False)
+        except OSError as error:
+            self._pending.pop()
+            raise AudioRestoreError(
+                f"{target}: cannot be written ({error.strerror}); choose another place"
+            ) from None
+        return path
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                for path, target in reversed(self._pending):
+                    _publish(path, target)
+        finally:
+            for path, _target in self._pending:
+                path.unlink(missing_ok=True)
+
+
+def _publish(path: Path, target: Path) -> None:
+    if not is_stream(target):
+        path.replace(target.resolve())
+        return
+    with path.open("rb") as finished:
+        if target == STANDARD_STREAM:
+            shutil.copyfileobj(finished, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        else:
+            with target.open("wb") as stream:
+                shutil.copyfileobj(finished, stream)

@@ -1,0 +1,27 @@
+"""Settings of `dethump`."""
+
+from dataclasses import dataclass
+
+from audiorestore.settings.base import Settings, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class DethumpSettings(Settings):
+    """How thumps are found and removed."""
+
+    method: str = option(
+        "gp",
+        "Model of the tail: gp learns any smooth decay; shape is a damped, falling sinusoid.",
+        choices=("gp", "shape"),
+    )
+    threshold_db: float = option(
+        20.0,
+        "How far a tail must rise above the usual level below 35 Hz; lower finds more.",
+        limits=(0, 60),
+        metavar="DB",
+    )
+    clickless: bool = option(
+        False,
+        "Also remove pulses that start without a click, as from a warped disc or cylinder. "
+        "May take very deep drums too.",
+    )
