@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from audiorestore.errors import UsageError
 from audiorestore.settings.base import Settings, option
 
 
@@ -15,3 +16,21 @@ class MaskSettings(Settings):
     packet_samples: int | None = option(
         None, "The same, in samples.", kind=int, limits=(1, 10_000_000), metavar="N"
     )
+    mask_format: str = option(
+        "auto",
+        "What the numbers in a mask without a header are: a flag for each packet, lost packets' "
+        "numbers, start and end, start and duration, single positions, or Audacity labels.",
+        choices=("auto", "trace", "packets", "spans", "durations", "points", "audacity"),
+    )
+    mask_unit: str = option(
+        "auto",
+        "Unit of the times in a mask that names none.",
+        choices=("auto", "seconds", "ms", "samples"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.packet_ms is not None and self.packet_samples is not None:
+            raise UsageError(
+                "the packet length is given twice; keep --packet-ms or --packet-samples"
+            )
