@@ -1,0 +1,109 @@
+"""Gaussian time-frequency models of a signal in known noise (Turner and Sahani 2014).
+
+Both functions take float32 samples and the noise's spectrum, and return the posterior mean of the
+noise. They take at most the share `most` of any frequency.
+"""
+
+import numpy as np
+
+from audiorestore.models.jit import kernel
+from audiorestore.models.matern import FilterBank
+from audiorestore.models.nmf import fit_nmf
+from audiorestore.models.stft import Stft, power_of
+from audiorestore.models.whittle import Periodogram, expected_power, fit_bank
+
+_BANK_SECONDS = 0.064
+_BANDS = 40
+_BANK_STEPS = 12
+
+_SUB_BAND_SECONDS = 0.046
+_OVERLAP = 4
+_COMPONENTS = 16
+_TIME_CONSTANT_SECONDS = 0.025
+# NMF is told of a little more noise than there is, so that no component models its ripples.
+_NOISE_MARGIN = 1.2
+# Overlapping windows see the same noise, so a cell is worth less than one observation.
+_CELL_WEIGHT = 0.6
+
+
+def _first_bank(power: np.ndarray) -> FilterBank:
+    """Bands that share out the spectrum, more closely where it stands above the noise."""
+    demand = np.cumsum(np.log(np.maximum(power, 1)) + 0.02)
+    shares = np.linspace(0, demand[-1], min(_BANDS, len(power) // 4) + 1)
+    edges = np.interp(shares, demand, np.arange(len(power)))
+    excess = np.diff(
+        np.interp(edges, np.arange(len(power)), np.cumsum(np.maximum(power - 1, 0.01)))
+    )
+    edges *= np.pi / (len(power) - 1)
+    return FilterBank(2, (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2, excess / len(power), 1.0)
+
+
+def stationary_noise(x: np.ndarray, rate: int, noise: np.ndarray, most: float) -> np.ndarray:
+    """GTF: a filter bank learnt by eq. 16, applied as the Wiener filter of eq. 10."""
+    stft = Stft(_BANK_SECONDS * rate, 4, 2)
+    cells = stft.analyse(x)
+    whitened = (power_of(cells).mean(axis=0, dtype=float) + 1e-30) / stft.on_bins(noise)
+    lag_window = np.fft.irfft(np.abs(np.fft.rfft(stft.window.astype(float), 2 * stft.size)) ** 2)
+    observed = Periodogram(whitened, lag_window[: stft.size])
+    bank = fit_bank(observed, _first_bank(whitened), _BANK_STEPS)
+    total = expected_power(bank, observed).sum(axis=0) + bank.noise
+    cells *= np.minimum(1 / np.maximum(total, 1), most).astype(np.float32)
+    return stft.synthesise(cells, len(x))
+
+
+@kernel
+def smooth_sub_bands(cells: np.ndarray, amplitude: np.ndarray, pole: np.ndarray) -> np.ndarray:
+    """Kalman smoother for eq. 25 with each band observed apart, in noise of variance 1.
+
+    Band d of `cells`, (frames, bands), is `amplitude` times a complex AR(1) process of variance 1
+    with coefficient pole[d]. Returns the posterior mean of that product.
+    """
+    frames, bands = cells.shape
+    mean, variance = np.empty_like(cells), np.empty_like(amplitude)
+    kept = pole.real**2 + pole.imag**2
+    for t in range(frames):
+        for d in range(bands):
+            a = amplitude[t, d]
+            expected = pole[d] * mean[t - 1, d] if t else 0j
+            doubt = kept[d] * variance[t - 1, d] + 1 - kept[d] if t else 1.0
+            variance[t, d] = doubt / (1 + a * a * doubt)
+            mean[t, d] = expected + variance[t, d] * a * (cells[t, d] - a * expected)
+    for t in range(frames - 2, -1, -1):
+        for d in range(bands):
+            back = variance[t, d] / (kept[d] * variance[t, d] + 1 - kept[d]) * pole[d].conjugate()
+            mean[t, d] += back * (mean[t + 1, d] - pole[d] * mean[t, d])
+    return mean * amplitude
+
+
+def _learn_poles(cells: np.ndarray, variance: np.ndarray, stft: Stft) -> np.ndarray:
+    """Each band's frequency and width, from its correlation with itself one frame later."""
+    shared = stft.window[stft.hop :] @ stft.window[: -stft.hop]
+    of_noise = shared * np.exp(2j * np.pi * np.arange(stft.bins) / _OVERLAP)
+    scale = np.sqrt(variance) / (1 + variance)
+    carrier = cells * scale
+    lagged = (carrier[1:] * carrier[:-1].conj()).sum(axis=0)
+    lagged -= of_noise * (scale[1:] * scale[:-1]).sum(axis=0)
+    pole = lagged / (power_of(carrier).sum(axis=0) + 3)
+    return (pole * 0.98 / np.maximum(np.abs(pole), 0.98)).astype(np.complex64)
+
+
+def modulated_noise(
+    x: np.ndarray, rate: int, noise: np.ndarray, most: float, rng: np.random.Generator
+) -> np.ndarray:
+    """GTF-tNMF in decimated sub-bands: amplitudes by eqs. 22-24, carriers by eq. 25."""
+    stft = Stft(_SUB_BAND_SECONDS * rate, _OVERLAP, 2)
+    level = np.sqrt(stft.on_bins(noise))
+    cells = stft.analyse(x) / level
+    power = power_of(cells)
+    factors = fit_nmf(
+        power,
+        _COMPONENTS,
+        _TIME_CONSTANT_SECONDS * rate / stft.hop,
+        rng,
+        noise=_NOISE_MARGIN,
+        weights=_CELL_WEIGHT * power.any(axis=1),
+    )
+    variance = factors.variance().astype(np.float32)
+    poles = _learn_poles(cells, variance, stft)
+    cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
+    return stft.synthesise(cells * (most * level), len(x))
