@@ -1,0 +1,77 @@
+"""The Kalman smoother against the dense Gaussian process."""
+
+import numpy as np
+import pytest
+from scipy.special import gamma, kv
+
+from audiorestore.models import kalman
+from audiorestore.models.matern import ORDERS, FilterBank, state_space
+
+COUNT = 150
+LAGS = np.subtract.outer(np.arange(COUNT), np.arange(COUNT))
+MISSING = np.isin(np.arange(COUNT), np.r_[0:3, 40:75, 90, 92, 144:150])
+SEEN = ~MISSING
+
+
+def bank_of(order, noise=1e-3):
+    frequency, decay = np.array([0.05, 0.7, 2.9]), np.array([0.002, 0.05, 1.0])
+    return FilterBank(order, frequency, decay, np.array([1.0, 0.4, 0.1]), noise)
+
+
+def envelopes(bank):
+    """(D, T, T), from the Bessel form of the Matérn kernel."""
+    nu, x = bank.order - 0.5, np.maximum(bank.decay[:, None, None] * np.abs(LAGS), 1e-30)
+    return bank.variance[:, None, None] * 2 ** (1 - nu) / gamma(nu) * x**nu * kv(nu, x)
+
+
+def dense(bank, amplitudes):
+    bands = envelopes(bank) * np.cos(bank.frequency[:, None, None] * LAGS)
+    return np.einsum("dst,sd,td->st", bands, amplitudes, amplitudes) + bank.noise * np.eye(COUNT)
+
+
+def problem(bank, modulated):
+    rng = np.random.default_rng(1)
+    amplitudes = rng.uniform(0.3, 2, (COUNT, 3)) if modulated else np.ones((COUNT, 3))
+    covariance = dense(bank, amplitudes)
+    y = np.linalg.cholesky(covariance) @ rng.standard_normal(COUNT)
+    weights = np.linalg.solve(covariance[SEEN][:, SEEN], covariance[SEEN][:, MISSING]).T
+    spread = covariance[MISSING][:, MISSING] - weights @ covariance[SEEN][:, MISSING]
+    return np.where(MISSING, 1e6, y), amplitudes, weights @ y[SEEN], spread
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-7])
+@pytest.mark.parametrize("modulated", [False, True])
+@pytest.mark.parametrize("order", ORDERS.values())
+def test_smoother_equals_the_dense_process(order, modulated, noise):
+    bank = bank_of(order, noise)
+    y, amplitudes, mean, spread = problem(bank, modulated)
+    found = kalman.smooth(state_space(bank), y, MISSING, amplitudes if modulated else None)
+    np.testing.assert_allclose(found.mean[MISSING], mean, atol=1e-6)
+    np.testing.assert_allclose(found.variance[MISSING], np.diag(spread), rtol=1e-5)
+    assert np.array_equal(found.mean[SEEN], y[SEEN])
+    assert not found.variance[SEEN].any()
+
+
+@pytest.mark.parametrize("order", ORDERS.values())
+def test_draws_have_the_dense_mean_and_covariance(order):
+    bank, rng, repeats = bank_of(order), np.random.default_rng(2), 3000
+    y, amplitudes, mean, spread = problem(bank, True)
+    model = state_space(bank)
+    draws = [kalman.draw(model, y, MISSING, rng, amplitudes).mean[MISSING] for _ in range(repeats)]
+    white = np.linalg.solve(np.linalg.cholesky(spread), (draws - mean).T)
+    assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(repeats)
+    assert np.abs(np.cov(white) - np.eye(len(mean))).max() < 6 / np.sqrt(repeats)
+
+
+@pytest.mark.parametrize("order", ORDERS.values())
+def test_phasors_equal_the_dense_process(order):
+    bank, hop = bank_of(order), 2 * kalman.BLOCK
+    y, amplitudes, _, _ = problem(bank, True)
+    found = kalman.smooth_states(state_space(bank), y, MISSING, hop, amplitudes)
+    precision = np.linalg.inv(dense(bank, amplitudes)[SEEN][:, SEEN])
+    for state, wave in enumerate((np.cos, np.sin)):
+        cross = envelopes(bank) * wave(bank.frequency[:, None, None] * LAGS)
+        cross = (cross * amplitudes.T[:, None])[:, ::hop][..., SEEN]
+        variance = bank.variance[:, None] - np.sum(cross @ precision * cross, axis=2)
+        np.testing.assert_allclose(found.mean[..., state].T, cross @ precision @ y[SEEN], atol=1e-7)
+        np.testing.assert_allclose(found.variance[..., state].T, variance, atol=1e-7)
