@@ -28,6 +28,10 @@ def check_outputs(outputs: Mapping[str, Path]) -> None:
         raise UsageError(f"{report}: not a report's name; end it in .json or .html")
 
 
+def _is_page(report: Path | None) -> bool:
+    return report is not None and report.suffix.lower() in _PAGE_EXTENSIONS
+
+
 def _removed(block: Block) -> np.ndarray:
     before, after = (np.nan_to_num(x, posinf=0, neginf=0) for x in (block.original, block.samples))
     return before - after
@@ -65,7 +69,7 @@ def _open_sink(role: str, target: Path, temporary: Path, run: Run, files: ExitSt
     file = files.enter_context(temporary.open("w", encoding="utf-8", errors="replace", newline=""))
     if role == "labels":
         return Labels(file, run)
-    if target.suffix.lower() in _PAGE_EXTENSIONS:
+    if _is_page(target):
         from audiorestore.report.page import Page
 
         return Page(file, run)
@@ -76,6 +80,8 @@ def write_outputs(
     blocks: Iterable[Block], source: Source, outputs: Mapping[str, Path], run: Run
 ) -> None:
     """Write every output, by role, or none. The audio appears last."""
+    # These show the samples as they were written, after rounding and limiting.
+    needs_stored = "removed" in outputs or "plot" in outputs or _is_page(outputs.get("report"))
     with AtomicOutputs() as atomic, ExitStack() as files:
         with ExitStack() as audio_file:
             writer = None
@@ -91,7 +97,7 @@ def write_outputs(
             for block in blocks:
                 if writer:
                     writer.write(block.samples, block.original)
-                    if "removed" in outputs:
+                    if needs_stored:
                         block = replace(block, samples=writer.stored(block.samples, block.original))
                 for sink in sinks:
                     sink.take(block)

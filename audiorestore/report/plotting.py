@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from audiorestore.engine.atomic import is_stream
 from audiorestore.errors import UsageError
+from audiorestore.report.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ def new_figure(width_inches: float, height_inches: float) -> "Figure":
 
 def literal(text: str) -> str:
     """A file's name as a title: printable, and not taken for a formula."""
-    return text.encode(errors="replace").decode().replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def save_figure(figure: "Figure", target: Path | BinaryIO, format_name: str) -> None:

@@ -2,18 +2,24 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from audiorestore.engine.stream import Block
 
-_NOUNS = {
+NOUNS = {
     "gap": ("gap", "gaps"),
     "thump": ("thump", "thumps"),
     "click": ("click", "clicks"),
     "hiss": ("hiss", "hiss"),
 }
+
+
+def counted(kind: str, counts: Counter[str]) -> str:
+    """Such as "1 gap" or "3 clicks"."""
+    return f"{counts[kind]} {NOUNS[kind][counts[kind] != 1]}"
 
 
 @dataclass
@@ -33,11 +39,16 @@ class Run:
     unrepaired: Counter[str] = field(default_factory=Counter)
     _not_numbers: int = 0
 
+    @property
+    def name(self) -> str:
+        """The input's name, for a title."""
+        return "standard input" if self.input == "-" else Path(self.input).name
+
     def take(self, block: Block) -> None:
         for event in block.events:
             (self.repaired if event.repaired else self.unrepaired)[event.kind] += 1
         if not np.isfinite(block.samples).all():
-            self._not_numbers += np.count_nonzero(~np.isfinite(block.samples))
+            self._not_numbers += int(np.count_nonzero(~np.isfinite(block.samples)))
 
     def finish(self) -> None:
         if self._not_numbers:
@@ -47,13 +58,9 @@ class Run:
             )
         if self.unrepaired["gap"]:
             self.warnings.append(
-                f"{self._counted('gap', self.unrepaired)} too long to invent, so faded out "
+                f"{counted('gap', self.unrepaired)} too long to invent, so faded out "
                 "and in; --max-gap-ms sets the limit"
             )
-
-    @staticmethod
-    def _counted(kind: str, counts: Counter[str]) -> str:
-        return f"{counts[kind]} {_NOUNS[kind][counts[kind] != 1]}"
 
     def summary(self) -> str:
         """What happened, in one line."""
@@ -62,12 +69,11 @@ class Run:
         for kind in self.kinds:
             if self.repaired[kind]:
                 hiss = "hiss reduced" if self.output else "hiss found"
-                counted = f"{self._counted(kind, self.repaired)} {verb}"
-                parts.append(hiss if kind == "hiss" else counted)
+                parts.append(hiss if kind == "hiss" else f"{counted(kind, self.repaired)} {verb}")
             if self.unrepaired[kind]:
-                parts.append(f"{self._counted(kind, self.unrepaired)} not repaired")
+                parts.append(f"{counted(kind, self.unrepaired)} not repaired")
         if not parts:
-            return f"no {' or '.join(_NOUNS[k][1] for k in self.kinds)} found; audio unchanged"
+            return f"no {' or '.join(NOUNS[k][1] for k in self.kinds)} found; audio unchanged"
         return ", ".join(parts) + (f" in {self.channels} channels" if self.channels > 1 else "")
 
 

@@ -1,0 +1,38 @@
+"""Samples made fit to draw and to measure."""
+
+import numpy as np
+
+# Squares of larger values overflow single precision; no recording holds them.
+_LARGEST = 1e12
+
+
+def tame(samples: np.ndarray) -> np.ndarray:
+    """The samples, with silence for NaN, infinity and absurd values. Do not write to it."""
+    if samples.min(initial=0) > -_LARGEST and samples.max(initial=0) < _LARGEST:
+        return samples
+    return np.where(np.abs(samples) < _LARGEST, samples, 0)
+
+
+class Envelope:
+    """The lowest and highest value in each column, over all channels of consecutive blocks."""
+
+    def __init__(self, frames: int, columns: int) -> None:
+        self._starts = np.arange(columns) * frames // columns
+        self.low, self.high = np.zeros(columns), np.zeros(columns)
+        self._seen = 0
+
+    def take(self, samples: np.ndarray) -> None:
+        end = self._seen + len(samples)
+        first, last = np.searchsorted(self._starts, [self._seen, end])
+        # The column before may have begun in an earlier block.
+        if first == last or self._starts[first] > self._seen:
+            first -= 1
+        cuts = np.maximum(self._starts[first:last] - self._seen, 0)
+        for side, extreme in ((self.low, np.minimum), (self.high, np.maximum)):
+            found = extreme.reduce(extreme.reduceat(samples, cuts), axis=1)
+            side[first:last] = extreme(side[first:last], found)
+        self._seen = end
+
+    @property
+    def peak(self) -> float:
+        return float(max(-self.low.min(), self.high.max()))
