@@ -10,7 +10,10 @@ from typing import NoReturn
 import click
 
 from audiorestore.cli import repair
+from audiorestore.cli.compare import compare
 from audiorestore.cli.console import log, set_verbosity
+from audiorestore.cli.degrade import degrade
+from audiorestore.cli.demo import demo
 from audiorestore.cli.presets import presets
 from audiorestore.errors import AudioRestoreError, UsageError
 
@@ -34,6 +37,7 @@ def main() -> None:
 
 for _command in (
     *(repair.conceal, repair.dethump, repair.declick, repair.denoise, repair.restore),
+    *(degrade, compare, demo),
     presets,
 ):
     main.add_command(_command)

@@ -1,0 +1,110 @@
+"""The `degrade` command."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from audiorestore.audio.extensions import check_output_extension
+from audiorestore.cli.console import log, set_verbosity, with_progress
+from audiorestore.cli.options import PATH, force_flag, given, seed_flag, settings_flags
+from audiorestore.engine.atomic import STANDARD_STREAM, is_stream, refuse_existing
+from audiorestore.engine.batch import plan
+from audiorestore.errors import UsageError, naming
+from audiorestore.settings.degrade import DegradeSettings
+
+if TYPE_CHECKING:
+    from audiorestore.audio import Source
+    from audiorestore.engine.stream import Block
+
+
+def _outputs(clean: Path, output: Path, labels: str | None, force: bool) -> Mapping[str, Path]:
+    if clean != STANDARD_STREAM and clean.is_dir():
+        raise UsageError(f"{clean}: is a folder; name one sound file")
+    if output == STANDARD_STREAM and sys.stdout.isatty():
+        raise UsageError("audio would go to the terminal; give -o FILE or pipe it on")
+    if not is_stream(output):
+        check_output_extension(output)
+        labels = labels or str(output.with_suffix(".mask.txt"))
+    templates = {"output": str(output)} | ({"labels": labels} if labels else {})
+    (task,) = plan([clean], templates, None, recursive=False, force=force)
+    for path in () if force else task.outputs.values():
+        refuse_existing(path)
+    return task.outputs
+
+
+def _damaged(source: "Source", settings: DegradeSettings, seed: int) -> Iterator["Block"]:
+    from audiorestore.engine.stream import BLOCK_FRAMES, numbered
+    from audiorestore.simulate import Degrader, rms
+
+    level = rms(source.blocks(BLOCK_FRAMES)) if "hiss" in settings.kinds else 0.0
+    with naming(source.name):
+        degrader = Degrader(settings, source.rate, (source.frames, source.channels), level, seed)
+    for block in numbered(source.blocks(BLOCK_FRAMES)):
+        block.samples, block.events = degrader.damage(block.original)
+        yield block
+
+
+def _write(clean: Path, outputs: Mapping[str, Path], settings: DegradeSettings, seed: int) -> None:
+    from audiorestore.audio import open_source
+    from audiorestore.report.outputs import write_outputs
+    from audiorestore.report.run import Run, counted
+
+    with open_source(clean) as source:
+        run = Run(
+            command="degrade",
+            input=str(clean),
+            output=str(outputs["output"]),
+            rate=source.rate,
+            channels=source.channels,
+            frames=source.frames,
+            settings=asdict(settings),
+            kinds=settings.kinds,
+            warnings=list(source.warnings),
+        )
+        blocks = with_progress(_damaged(source, settings, seed), run.name, run.frames, run.rate)
+        write_outputs(blocks, source, outputs, run)
+    for warning in run.warnings:
+        log.warning("%s: %s", source.name, warning)
+    added = ", ".join(kind if kind == "hiss" else counted(kind, run.repaired) for kind in run.kinds)
+    spread = f" in {run.channels} channels" if run.channels > 1 else ""
+    mask = f"the mask is {outputs['labels']}" if "labels" in outputs else "--labels saves the mask"
+    log.info("%s -> %s: added %s%s; %s", source.name, run.output, added, spread, mask)
+
+
+@click.command()
+@click.argument("clean", metavar="IN", type=PATH)
+@click.option(
+    "-o", "--output", required=True, type=PATH, help="The damaged copy, or - for standard output."
+)
+@click.option(
+    "--labels",
+    type=PATH,
+    help="Where the mask goes, as Audacity labels.  [default: for out.wav, out.mask.txt]",
+)
+@settings_flags(DegradeSettings)
+@seed_flag
+@force_flag
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+def degrade(
+    clean: str, output: str, labels: str | None, seed: int, force: bool, quiet: bool, **flags: Any
+) -> None:
+    """Add known damage to clean audio, and write its mask.
+
+    \b
+    Examples:
+      audiorestore degrade clean.wav -o lossy.wav --loss-percent 10 --burst-ms 60
+      audiorestore degrade clean.flac -o worn.flac --clicks-per-second 10 --hiss-snr-db 25
+      audiorestore degrade clean.wav -o cracked.wav --thumps-per-second 0.5 --seed 3
+    """
+    set_verbosity(quiet)
+    settings = DegradeSettings(**given(DegradeSettings, flags))
+    if not settings.kinds:
+        raise UsageError(
+            "no damage was asked for; give --loss-percent, --thumps-per-second, "
+            "--clicks-per-second or --hiss-snr-db"
+        )
+    _write(Path(clean), _outputs(Path(clean), Path(output), labels, force), settings, seed)
