@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 from audiorestore.audio.encoding import Encoding
@@ -16,11 +17,14 @@ Piece = bytes | range
 FIRST_CHUNK = 12
 MOST_CHUNKS = 100_000
 _COPY_BYTES = 1 << 20
-_CHUNK_NAME = re.compile(rb"[A-Za-z0-9_(][ -~]{2}[ -~\0]")
+# RIFF or FORM would be the start of another file, joined on.
+_CHUNK_NAME = re.compile(rb"(?!RIFF|FORM)[A-Za-z0-9_(][ -~]{2}[ -~\0]")
 # What sox, GStreamer, arecord and ffmpeg write for a size they do not know yet. sox rounds its
 # own down to whole frames, hence the tolerance.
 _PLACEHOLDERS = (0x7F000000, 0x7FFF0000, 0x7FFFF000, 0x80000000, 0xFFFFFFFF, 2**63 - 1, 2**64 - 1)
 _PLACEHOLDER_TOLERANCE = 1024
+_TRAILING_CHUNK = re.compile(rb"LIST|cue |id3 |ID3 |iXML|bext")
+_TRAILING_REACH = 1 << 16
 
 
 class Chunk(NamedTuple):
@@ -125,15 +129,25 @@ def _only_chunks_follow(file: BinaryIO, position: int, end: int, order: str) -> 
     return 0 <= end - (chunks[-1].end if chunks else position) <= 1
 
 
+def _before_trailing_chunks(file: BinaryIO, start: int, order: str) -> int:
+    """Where audio of no stated size ends: GStreamer, for one, puts tags after it."""
+    end = file_size(file)
+    start = max(start, end - _TRAILING_REACH)
+    for name in islice(_TRAILING_CHUNK.finditer(read_at(file, start, end - start)), 16):
+        if _only_chunks_follow(file, start + name.start(), end, order):
+            return start + name.start()
+    return end
+
+
 def true_end(file: BinaryIO, start: int, size: int, order: str) -> tuple[int, str | None]:
     """Where audio that claims `size` bytes really ends, and the fault if that differs."""
     end = file_size(file)
     if start + size <= end and _only_chunks_follow(file, start + size, end, order):
         return start + size, None
     if any(abs(size - placeholder) <= _PLACEHOLDER_TOLERANCE for placeholder in _PLACEHOLDERS):
-        return end, "streamed"
+        return _before_trailing_chunks(file, start, order), "streamed"
     if size <= 0:
-        return end, "unfinished"
+        return _before_trailing_chunks(file, start, order), "unfinished"
     if start + size > end:
         return end, "truncated"
     if wraps := (end - start - size) >> 32:

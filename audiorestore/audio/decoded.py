@@ -12,21 +12,20 @@ import numpy as np
 from soundfile import SoundFileError
 
 from audiorestore.audio import chunks as iff
-from audiorestore.audio import mp3, wav
-from audiorestore.audio.chunks import Layout
+from audiorestore.audio import flac, mp3, ogg, wav
+from audiorestore.audio.chunks import Layout, Piece
 from audiorestore.audio.encoding import WIDTHS, Encoding
-from audiorestore.audio.sndfile import SoundFile, descriptor, ends_at
-from audiorestore.audio.source import RawSamples, Source, check_limits
+from audiorestore.audio.sndfile import SoundFile, descriptor, ends_at, silenced
+from audiorestore.audio.source import RawSamples, Source, check_limits, using_temporary_space
 from audiorestore.errors import AudioRestoreError
 
 _CONVERT = "convert it with ffmpeg -i IN -c:a pcm_s24le OUT.wav"
 _SPOOL_FRAMES = 1 << 14
 # No real recording is longer; libsndfile reports such lengths for streams that state none.
 _UNKNOWN_LENGTH = 1 << 40
-_LONGEST_OGG_PAGE = 65_307
-_OGG_SERIAL = re.compile(rb"OggS\0[\0-\7].{8}(.{4})", re.DOTALL)
+_NIST_FRAMES = re.compile(rb"sample_count -i (\d{1,18})")
 # A decoder that stops with more than this unread has met damage, not the end.
-_READ_AHEAD_BYTES = 1 << 17
+_TRAILER_BYTES = 1 << 13
 
 
 class _SeekingReader:
@@ -75,29 +74,36 @@ def _with_true_sizes(path: Path, layout: Layout, stack: ExitStack) -> Path:
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="audiorestore-")), "input")
     before = [piece for c in layout.before if c.name == b"fmt " for piece in iff.copy_of(c)]
     head, tail = wav.surround(before, [], len(layout.audio), 0, layout.order)
-    with path.open("rb") as source, copy.open("wb") as file:
+    with using_temporary_space(), path.open("rb") as source, copy.open("wb") as file:
         file.writelines(iff.contents([*head, layout.audio, *tail], source))
     return copy
 
 
-def _refuse_chained_ogg(file: BinaryIO) -> None:
-    """libsndfile would stop after the first stream and say nothing."""
-    first = _OGG_SERIAL.match(iff.read_at(file, 0, 32))
-    ending = iff.read_at(file, max(0, iff.file_size(file) - _LONGEST_OGG_PAGE), _LONGEST_OGG_PAGE)
-    if first and any(serial != first[1] for serial in _OGG_SERIAL.findall(ending)):
-        raise AudioRestoreError(f"it holds several Ogg streams; {_CONVERT}")
+def _check_whole(file: BinaryIO, sound: SoundFile) -> bool:
+    """Refuse what libsndfile would read only in part. False if the file's end is missing."""
+    fault = ogg.fault(file) if sound.format == "OGG" else None
+    if fault == "chained" or (sound.format == "FLAC" and flac.has_second_stream(file)):
+        raise AudioRestoreError(f"it holds several streams; split it, or {_CONVERT}")
+    if fault == "holed":
+        raise AudioRestoreError(f"pages are missing or damaged, which shifts all times; {_CONVERT}")
+    if sound.format == "NIST" and (count := _NIST_FRAMES.search(iff.read_at(file, 0, 1024))):
+        return int(count[1]) <= sound.frames
+    return fault is None and not sound.was_shortened
 
 
-def _decode_once(sound: SoundFile, source: Source, stack: ExitStack) -> bool:
+def _decode_once(
+    sound: SoundFile, source: Source, order: list[int] | None, stack: ExitStack
+) -> bool:
     """Decode into a temporary file, for an exact length and exact seeks. False if that failed."""
     spool = stack.enter_context(tempfile.TemporaryFile(prefix="audiorestore-"))  # noqa: SIM115
     source.frames = 0
     while True:
         block, failed = sound.read_available(_SPOOL_FRAMES)
-        spool.write(source.encoding.encode(block)[0].data)
+        with using_temporary_space():
+            spool.write(source.encoding.encode(block[:, order] if order else block)[0].data)
+            spool.flush()
         source.frames += len(block)
         if failed or not len(block):
-            spool.flush()
             source.fetch = RawSamples(spool, 0, source.channels, source.encoding)
             return not failed
 
@@ -108,24 +114,23 @@ def _unread_bytes(number: int, path: Path, is_pipe: bool) -> int:
     return path.stat().st_size - os.lseek(number, 0, os.SEEK_CUR)
 
 
-def _spool(path: Path, source: Source, stack: ExitStack) -> None:
-    stream = None
-    with path.open("rb") as file:
-        if source.container == "OGG":
-            _refuse_chained_ogg(file)
-        if source.container == "MP3":
-            stream = mp3.stream_of_unknown_length(file)
-    number = descriptor(path) if stream is None else mp3.piped(path, stream)
+def _spool(file: BinaryIO, path: Path, source: Source, is_mpeg: bool, stack: ExitStack) -> bool:
+    """Decode the file at `path`; `file` is the input itself. False if its end is missing."""
+    stream: list[Piece] | None = None
+    if is_mpeg:
+        stream = [source.layout.audio] if source.layout else mp3.stream_of_unknown_length(file)
+    number = descriptor(path) if stream is None else mp3.piped(source.path, stream)
     sound = _sound_file(number, stack)
-    finished = _decode_once(sound, source, stack)
-    is_short = source.frames < sound.frames < _UNKNOWN_LENGTH
-    if is_short or not finished:
-        seconds = source.frames / source.rate
-        if not seconds or _unread_bytes(number, path, stream is not None) > _READ_AHEAD_BYTES:
-            raise _damage(seconds)
-        source.warnings.append(f"the file is cut short or damaged; recovered {seconds:.3f} s")
+    order = ogg.wav_order(file, source.channels) if source.container == "OGG" else None
+    finished = _decode_once(sound, source, order, stack)
+    if finished and not source.frames < sound.frames < _UNKNOWN_LENGTH:
+        return True
+    if not source.frames or _unread_bytes(number, path, stream is not None) > _TRAILER_BYTES:
+        raise _damage(source.frames / source.rate)
+    return False
 
 
+@silenced()
 def open_decoded(name: str, path: Path, layout: Layout | None, stack: ExitStack) -> Source:
     """Open what is not plain WAV or AIFF. What must stay open is left on `stack`."""
     readable = path
@@ -146,6 +151,11 @@ def open_decoded(name: str, path: Path, layout: Layout | None, stack: ExitStack)
         codec=None if is_plain else sound.subtype_info,
         layout=layout,
     )
-    if not (is_plain and ends_at(sound, sound.frames)):
-        _spool(readable, source, stack)
+    with path.open("rb") as file:
+        is_whole = _check_whole(file, sound)
+        if not (is_plain and ends_at(sound, sound.frames)):
+            is_whole &= _spool(file, readable, source, sound.subtype.startswith("MPEG"), stack)
+    if not is_whole and not (layout and layout.fault):
+        seconds = source.frames / source.rate
+        source.warnings.append(f"the file is cut short or damaged; recovered {seconds:.3f} s")
     return source

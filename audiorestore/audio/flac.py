@@ -1,5 +1,6 @@
-"""Carrying a FLAC file's tags and pictures over to its re-encoded copy."""
+"""A FLAC file's metadata: carrying its tags and pictures over to a re-encoded copy."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -9,6 +10,7 @@ from audiorestore.audio.mp3 import id3_size
 
 _STREAMINFO, _SEEKTABLE, _LAST = 0, 3, 0x80
 _MOVE_BYTES = 1 << 20
+_STREAM_START = re.compile(rb"fLaC[\0\x80]\0\0\x22")
 
 
 class _Block(NamedTuple):
@@ -26,6 +28,13 @@ def _metadata(file: BinaryIO) -> list[_Block]:
         if header[0] & _LAST:
             break
     return blocks
+
+
+def has_second_stream(file: BinaryIO) -> bool:
+    """Whether another FLAC file was joined on, of which libsndfile would say nothing."""
+    blocks = _metadata(file)
+    positions = range(blocks[-1].body.stop if blocks else 0, iff.file_size(file), _MOVE_BYTES)
+    return any(_STREAM_START.search(iff.read_at(file, at, _MOVE_BYTES + 8)) for at in positions)
 
 
 def _move_to_end(file: BinaryIO, start: int, shift: int) -> None:

@@ -12,11 +12,18 @@ from typing import BinaryIO
 from audiorestore.audio import aiff, wav
 from audiorestore.audio import chunks as iff
 from audiorestore.audio.chunks import Layout
-from audiorestore.audio.source import RawSamples, Source, check_limits
+from audiorestore.audio.source import (
+    STANDARD_INPUT,
+    RawSamples,
+    Source,
+    check_limits,
+    using_temporary_space,
+)
 from audiorestore.errors import AudioRestoreError
 
 _FAULTS = {
     "unfinished": "the header gives no length, as after an interrupted recording; recovered {}",
+    "streamed": "the header gives no length, as when written to a pipe; recovered {}",
     "truncated": "the file is cut short of the length in its header; recovered {}",
     "overflowed": "the header's length overflowed at 4 GiB; recovered {}",
 }
@@ -28,7 +35,7 @@ _NOTABLE_EXCESS_BYTES = 4096
 def open_source(path: Path) -> Iterator[Source]:
     """Open a recording. "-" is standard input; pipes are first copied to a temporary file."""
     is_stdin = str(path) == "-"
-    name = "standard input" if is_stdin else str(path)
+    name = STANDARD_INPUT if is_stdin else str(path)
     with ExitStack() as stack:
         try:
             real = _spool_stdin(stack) if is_stdin else _seekable(path, stack)
@@ -43,13 +50,8 @@ def open_source(path: Path) -> Iterator[Source]:
 def _spool(stream: BinaryIO, stack: ExitStack) -> Path:
     folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="audiorestore-"))
     path = Path(folder, "input")
-    try:
-        with path.open("wb") as file:
-            shutil.copyfileobj(stream, file)
-    except OSError as error:
-        raise AudioRestoreError(
-            f"cannot copy it to {folder}: {error.strerror}; set TMPDIR to a folder with room"
-        ) from None
+    with using_temporary_space(), path.open("wb") as file:
+        shutil.copyfileobj(stream, file)
     return path
 
 
@@ -108,7 +110,7 @@ def _open(name: str, path: Path, stack: ExitStack, piped: bool) -> Source:
 
 def _header_warnings(file: BinaryIO, layout: Layout, seconds: float, piped: bool) -> Iterator[str]:
     # A program that writes to a pipe cannot go back to fill in the length.
-    if layout.fault in _FAULTS and not (piped and layout.fault == "unfinished"):
+    if layout.fault and not (piped and layout.fault in ("streamed", "unfinished")):
         yield _FAULTS[layout.fault].format(f"{seconds:.3f} s")
     known_end = layout.after[-1].end if layout.after else layout.audio.stop
     excess = iff.file_size(file) - known_end

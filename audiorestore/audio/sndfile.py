@@ -1,12 +1,18 @@
 """libsndfile, with its pitfalls fenced off."""
 
 import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 _SET_ADD_PEAK_CHUNK = 0x1050
+_STDERR = 2
+# Sizes from here up stand for "unknown".
+_PLACEHOLDER_SIZE = 2**62
 
 
 class SoundFile(soundfile.SoundFile):
@@ -23,6 +29,12 @@ class SoundFile(soundfile.SoundFile):
         """The PEAK chunk holds the time, so that equal runs would give unequal bytes."""
         soundfile._snd.sf_command(self._file, _SET_ADD_PEAK_CHUNK, soundfile._ffi.NULL, 0)
 
+    @property
+    def was_shortened(self) -> bool:
+        """Whether the header claims more than the file holds, which only the log tells."""
+        sizes = re.findall(r"(?:Data Size|riff) *: (\d+) \(should be (\d+)\)", self.extra_info)
+        return any(int(real) < int(stated) < _PLACEHOLDER_SIZE for stated, real in sizes)
+
     def read_available(self, frames: int) -> tuple[np.ndarray, bool]:
         """Up to so many frames, and whether the decoder failed after them."""
         block = np.full((frames, self.channels), np.nan)
@@ -37,10 +49,27 @@ def descriptor(path: Path, flags: int = os.O_RDONLY) -> int:
     return os.open(path, flags | getattr(os, "O_BINARY", 0), 0o666)
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Keep the MP3 decoder's own remarks off standard error."""
+    try:
+        saved = os.dup(_STDERR)
+    except OSError:  # It is closed.
+        yield
+        return
+    try:
+        with Path(os.devnull).open("wb") as null:
+            os.dup2(null.fileno(), _STDERR)
+        yield
+    finally:
+        os.dup2(saved, _STDERR)
+        os.close(saved)
+
+
 def read_tags(path: Path) -> dict[str, str]:
     """Title, artist and the like. A file that libsndfile cannot open has none."""
     try:
-        with SoundFile(descriptor(path)) as file:
+        with silenced(), SoundFile(descriptor(path)) as file:
             tags = file.copy_metadata()
     except soundfile.SoundFileError:
         return {}

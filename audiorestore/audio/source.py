@@ -1,7 +1,9 @@
 """An open recording."""
 
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +17,8 @@ from audiorestore.errors import AudioRestoreError
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
 MOST_CHANNELS = 128
+#: The name of a source that was piped in.
+STANDARD_INPUT = "standard input"
 
 
 def check_limits(rate: int, channels: int) -> None:
@@ -26,6 +30,18 @@ def check_limits(rate: int, channels: int) -> None:
         raise AudioRestoreError(
             f"it has {channels} channels; give a file with 1 to {MOST_CHANNELS}"
         )
+
+
+@contextmanager
+def using_temporary_space() -> Iterator[None]:
+    """Blame a failed write on the temporary folder, not on the input."""
+    try:
+        yield
+    except OSError as error:
+        raise AudioRestoreError(
+            f"cannot copy it to {tempfile.gettempdir()}: {error.strerror}; "
+            "set TMPDIR to a folder with room"
+        ) from None
 
 
 class RawSamples:

@@ -52,12 +52,15 @@ class _PatchingWriter(Writer):
 
     _sink: RawSink
 
-    def __init__(self, sink: RawSink, source: RawSamples) -> None:
+    def __init__(self, sink: RawSink, source: RawSamples, has_checksum: bool) -> None:
         super().__init__(sink)
-        self._source = source
+        self._source, self._has_checksum = source, has_checksum
 
     def write(self, samples: np.ndarray, original: np.ndarray) -> None:
         sink, encoding = self._sink, self._sink.encoding
+        if self._has_checksum and not np.array_equal(samples, original, equal_nan=True):
+            self._has_checksum = False
+            self.warnings.append("the MD5 chunk is that of the unrepaired audio; embed a new one")
         if samples is not original and encoding.is_reversible:
             probe = samples[::_PROBE_STEP] != original[::_PROBE_STEP]
             if 8 * np.count_nonzero(probe) > probe.size:
@@ -146,7 +149,8 @@ def open_writer(source: Source, path: Path, extension: str) -> Iterator[Writer]:
                 surroundings = _same_surroundings(layout, target, layout.encoding, file)
                 sink = stack.enter_context(raw_sink(target, layout.encoding, surroundings, file))
                 samples = RawSamples(file, layout.audio.start, source.channels, layout.encoding)
-                writer: Writer = _PatchingWriter(sink, samples)
+                has_checksum = iff.find(layout.chunks, b"MD5 ") is not None
+                writer: Writer = _PatchingWriter(sink, samples, has_checksum)
             else:
                 sink = stack.enter_context(_converting_sink(source, target, file))
                 writer = Writer(sink)

@@ -1,135 +1,59 @@
-"""Finding a table's header, its separator and what each column holds."""
+"""Finding a table's separator, its header and its rows."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from itertools import islice
 
 from audiorestore.errors import AudioRestoreError
 from audiorestore.masks import text as txt
-from audiorestore.masks.times import UNITS, looks_like_time, unconvertible
+from audiorestore.masks.headers import LONGEST_HEADER, Columns, best_header
+from audiorestore.masks.times import UNITS, looks_like_time, not_a_time, unconvertible
 
 # Titles and headers are looked for in this many lines.
 _HEAD_LINES = 100
-_LONGEST_HEADER = 2000
-# The first role with a word in the cell wins: "end time" is an end, "lost packet" a packet.
-_ROLE_WORDS = {
-    "time_format": {"format"},
-    "end": {"end", "ends", "stop", "finish", "until", "to", "out", "ende", "fin"},
-    "duration": {"duration", "durations", "dur", "length", "len", "dauer"},
-    "start": {"start", "starts", "begin", "beginning", "onset", "from", "in", "anfang"},
-    "channel": {"channel", "channels", "chan", "ch"},
-    "packet": {"packet", "packets", "seq", "sequence"},
-    "lost": {"lost", "loss", "missing", "dropped", "erased"},
-    "label": {"label", "name", "text"},
-    "position": {"time", "times", "timestamp", "position", "pos", "t"},
-}
-_TIME_ROLES = ("start", "end", "duration")
-_NOT_TIME_WORDS = {"hz", "khz", "freq", "frequency", "db", "date"}
-_UNCONVERTIBLE_WORDS = {"beat", "beats", "bar", "bars", "measures", "packet", "packets", "ns"}
 _RX_TIME_FORMAT = re.compile(r'"?time format:[\s,;"]*(\w+)', re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits?\W{1,3}|[(\[])(seconds|ms|milliseconds|samples)\b")
+
+_Lines = list[tuple[int, str]]
 
 
-@dataclass
-class Columns:
-    """A table's shape. With no header, `roles` is empty."""
-
-    separator: str
-    #: Rows come after this line.
-    header_line: int = 0
-    header: list[str] = field(default_factory=list)
-    #: The column that plays each role, and the units that the header names.
-    roles: dict[str, int] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-
-def _words(cell: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()
-    # "in" names a unit in "end in ms", and "mm:ss" names none.
-    spaced = re.sub(r"\bin (?=\w)|\w+(:\w+)+(\.\w+)?", " ", spaced)
-    return re.findall(r"[^\W\d_]+", spaced)
-
-
-def _header_cells(line: str, separator: str) -> list[str]:
-    cells = txt.split(line, separator)
-    if separator != txt.SPACES:
-        return cells
-    joined: list[str] = []
-    for cell in cells:
-        if joined and (cell.startswith(("(", "[")) or cell.lower() in (*UNITS, "time")):
-            joined[-1] += " " + cell
-        else:
-            joined.append(cell)
-    return joined
-
-
-def _role(words: list[str]) -> str | None:
-    if _NOT_TIME_WORDS.intersection(words):
-        return None
-    role = next((role for role, names in _ROLE_WORDS.items() if names.intersection(words)), None)
-    return "position" if role is None and len(words) == 1 and words[0] in UNITS else role
-
-
-def _as_header(number: int, line: str, separator: str) -> Columns:
-    cells = _header_cells(line, separator)
-    columns = Columns(separator, number, cells)
-    if any(map(looks_like_time, cells)):
-        return columns
-    for index, words in enumerate(map(_words, cells)):
-        role, unit = _role(words), next((UNITS[word] for word in words if word in UNITS), None)
-        # Of two columns in one role, that in samples is the exact one.
-        if role and (role not in columns.roles or unit == "samples" != columns.units.get(role)):
-            columns.roles[role] = index
-            if unit:
-                columns.units[role] = unit
-    if "position" in columns.roles and not {"start", "lost"} & columns.roles.keys():
-        columns.roles["start"] = columns.roles.pop("position")
-        if "position" in columns.units:
-            columns.units["start"] = columns.units.pop("position")
-    return columns
+def rows(text: str, columns: Columns) -> Iterator[tuple[int, list[str]]]:
+    """The line number and cells of each row below the header."""
+    # A marker may be called "#1", so where names come first a row is never a comment.
+    start = columns.roles.get("start") if columns.roles.get("label") == 0 else None
+    for number, line in txt.numbered_lines(text):
+        if number <= columns.header_line:
+            continue
+        cells = txt.split(line, columns.separator)
+        is_row = line[0].isdigit() or not txt.is_comment(line)
+        is_named_row = not is_row and start and looks_like_time("".join(cells[start : start + 1]))
+        if (is_row or is_named_row) and cells != columns.header:  # Joined files repeat it.
+            yield number, cells
 
 
 def _row_separator(line: str) -> str | None:
     """The separator that makes the line start with times or flags; None if there is none."""
-    line = re.sub(r"(?i)\b(?:true|false)\b", "0", line[:_LONGEST_HEADER])
+    line = re.sub(r"(?i)\b(?:true|false|yes|no)\b(?![ .]+[^\W\d])", "0", line[:LONGEST_HEADER])
     for separator in txt.SEPARATORS:
         cells = txt.split(line, separator)
         if len(cells) > 1 and looks_like_time(cells[0]) and looks_like_time(cells[1]):
             return separator
-    for separator in (txt.NO_SEPARATOR, "\t", ";", ","):
-        if looks_like_time(txt.split(line, separator)[0]):
+    for separator in (txt.NO_SEPARATOR, "\t", ";", txt.SPACES, ","):
+        first = "".join(txt.split(line, separator)[:1])
+        # "1.5 click" is a point, but "3 dropouts" is a title, and a tab may end an empty cell.
+        is_doubtful = separator == txt.SPACES and (first.isdecimal() or "\t" in line)
+        if looks_like_time(first) and not is_doubtful:
             return separator
     return None
 
 
-def _is_plausible(columns: Columns, line: str) -> bool:
-    """A title or a comment may mention a start or a loss without being a header."""
-    roles = columns.roles.keys()
-    if not roles & {"start", "lost", "packet"}:
-        return False
-    if columns.separator != txt.SPACES and len(columns.header) > 1 and not txt.is_comment(line):
-        return True
-    if "start" in roles and roles & {"end", "duration"}:
-        return True
-    known = {"is", "number", "numbers", "index", "no", *UNITS}.union(*_ROLE_WORDS.values())
-    return known.issuperset(_words(line))
+def _shared_separator(separators: list[str | None]) -> str:
+    """The first row's, unless that has one value and a later row more. A comma may be decimal."""
+    later = (each for each in separators if each and each != ",")
+    return separators[0] or next(later, txt.NO_SEPARATOR)
 
 
-def _best_header(lines: list[tuple[int, str]]) -> Columns | None:
-    candidates = []
-    for number, line in lines:
-        # REAPER's first column is called "#"; numpy writes its header as a comment.
-        bare = re.sub(r"^\s*#+ *(?=[^\W\d])", "", line[:_LONGEST_HEADER])
-        for separator in ("\t", ";", "|", ",", txt.SPACES):
-            columns = _as_header(number, bare, separator)
-            if (separator in bare or separator == txt.SPACES) and _is_plausible(columns, line):
-                candidates.append(columns)
-                if separator != txt.SPACES:
-                    break
-    return max(candidates, key=lambda c: (len(c.roles), c.header_line), default=None)
-
-
-def _rx_columns(head: list[tuple[int, str]]) -> Columns | None:
+def _rx_columns(head: _Lines) -> Columns | None:
     """iZotope RX names no columns, but states its time format above them."""
     for at, (number, line) in enumerate(head):
         if found := _RX_TIME_FORMAT.match(line.strip()):
@@ -143,51 +67,34 @@ def _rx_columns(head: list[tuple[int, str]]) -> Columns | None:
     return None
 
 
-def _check_header(columns: Columns) -> None:
-    for role in _TIME_ROLES:
-        if role in columns.roles:
-            cell = columns.header[columns.roles[role]]
-            if _UNCONVERTIBLE_WORDS.intersection(_words(cell)):
-                raise unconvertible(f"line {columns.header_line}: the column {txt.quoted(cell)}")
-
-
-def _headerless(
-    above: list[tuple[int, str]], first_row: str, separator: str, has_format: bool
-) -> Columns:
-    titles = [(number, line) for number, line in above if not txt.is_comment(line)]
-    if not titles:
-        return Columns(separator)
-    number, line = titles[-1]
-    names, cells = (
-        [cell for cell in txt.split(row, separator) if cell] for row in (line, first_row)
-    )
-    if any(map(looks_like_time, names[1:2])) and separator != txt.SPACES:
-        raise AudioRestoreError(f"line {number}: {txt.quoted(names[0])} is not a time; mend it")
-    if len(names) == len(cells) > 1 and not has_format:
+def _check_title(number: int, line: str, first_row: str, separator: str, has_format: bool) -> None:
+    """Refuse a title that looks like a spoilt first row, or like a header we do not know."""
+    names, cells = (txt.split(row, separator) for row in (line, first_row))
+    if separator != txt.SPACES and any(map(looks_like_time, names[1:2])):
+        raise AudioRestoreError(f"line {number}: {not_a_time(names[0])}")
+    if sum(map(bool, names)) == sum(map(bool, cells)) > 1 and not has_format:
         raise AudioRestoreError(
             f"line {number}: the header {txt.quoted(line)} names no start column; "
             "call the columns start and end (or duration), or give --mask-format"
         )
-    note = f"text above the first row was skipped (line {number}: {txt.quoted(line)})"
-    return Columns(separator, number, notes=[note])
 
 
-def find_columns(text: str, has_format: bool) -> Columns:
-    """The shape of the table in `text`. `has_format` says that the user named its format."""
-    head = list(islice(txt.numbered_lines(text), _HEAD_LINES))
-    if rx := _rx_columns(head):
-        return rx
-    separators = [None if txt.is_comment(line) else _row_separator(line) for _, line in head]
-    first = next((at for at, each in enumerate(separators) if each is not None), len(head))
-    if columns := _best_header(head[:first]):
-        _check_header(columns)
-        if len(columns.header) == 1:
-            columns.separator = txt.NO_SEPARATOR
-        elif first < len(head) and txt.is_comment(dict(head)[columns.header_line]):
-            columns.separator = separators[first] or columns.separator
-        return columns
-    if first < len(head):
-        return _headerless(head[:first], head[first][1], separators[first] or "", has_format)
+def _headerless(above: _Lines, first_row: str, separator: str, has_format: bool) -> Columns:
+    columns = Columns(separator)
+    for number, line in above:
+        if unit := _UNIT_IN_TITLE.search(line.lower()):
+            columns.units["start"] = UNITS[unit[1]]
+            columns.notes = [f"times were read as {UNITS[unit[1]]}, as line {number} says"]
+    if titles := [(number, line) for number, line in above if not txt.is_comment(line)]:
+        number, line = titles[-1]
+        _check_title(number, line, first_row, separator, has_format)
+        columns.header_line = number
+        skipped = f"text above the first row was skipped (line {number}: {txt.quoted(line)})"
+        columns.notes.append(skipped)
+    return columns
+
+
+def _without_rows_in_head(text: str) -> Columns:
     for number, line in txt.numbered_lines(text):
         if not txt.is_comment(line):
             if (separator := _row_separator(line)) is not None:
@@ -197,3 +104,26 @@ def find_columns(text: str, has_format: bool) -> Columns:
                 "give a packet trace, labels, or a table with start and end columns"
             )
     return Columns(txt.NO_SEPARATOR)
+
+
+def find_columns(text: str, has_format: bool) -> Columns:
+    """The shape of the table in `text`. `has_format` says that the user named its format."""
+    head = list(islice(txt.numbered_lines(text), _HEAD_LINES))
+    if rx := _rx_columns(head):
+        return rx
+    separators = [None if txt.is_comment(line) else _row_separator(line) for _, line in head]
+    first = next((at for at, each in enumerate(separators) if each is not None), len(head))
+    columns = best_header(head[:first])
+    if first == len(head):
+        return columns or _without_rows_in_head(text)
+    separator = _shared_separator(separators[first:])
+    if columns and len(columns.header) == 1:
+        # "Times in ms" above two columns is a title.
+        if "start" not in columns.roles or separator in (txt.NO_SEPARATOR, ","):
+            columns.separator = txt.NO_SEPARATOR
+            return columns
+    elif columns:
+        if txt.is_comment(dict(head)[columns.header_line]):
+            columns.separator = separator or columns.separator
+        return columns
+    return _headerless(head[:first], head[first][1], separator, has_format)

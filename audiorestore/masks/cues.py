@@ -57,7 +57,7 @@ def read_cues(file: BinaryIO, source: Source, is_source: bool) -> Mask:
     loop_ends = {loop[2]: loop[3] for loop in _records(file, layout, b"smpl", 28, 36)}
     starts = [start for _, start in cues]
     ends = [
-        start + lengths[name] if name in lengths else loop_ends.get(start, start)
+        start + lengths[name] if lengths.get(name) else loop_ends.get(start, start)
         for name, start in cues
     ]
     notes = [] if cues else ["the file has no cue points, so nothing is marked"]

@@ -13,6 +13,8 @@ from audiorestore.masks.spans import ALL_CHANNELS, KINDS, Mask
 
 _NEWEST_FORMAT = 1
 _LARGEST_POSITION = 2**53
+# Stands in the parsed report for an event that was taken out of it.
+_TAKEN = object()
 
 
 class _Events:
@@ -22,19 +24,19 @@ class _Events:
         self.rows = array("q")
 
     def take(self, item: dict[str, Any]) -> object:
-        """An event's row number, as a range since JSON has none; anything else as it is."""
-        numbers = [item.get("start_sample"), item.get("end_sample"), item.get("channel")]
+        numbers: list[Any] = [item.get("start_sample"), item.get("end_sample"), item.get("channel")]
         if numbers[2] is None:
             numbers[2] = ALL_CHANNELS
-        kind = item.get("kind", "")
+        kind = str(item.get("kind") or "").strip().lower()
         if kind not in KINDS or not all(map(_is_position, numbers)):
             return item
-        self.rows.extend([*numbers, KINDS.index(kind)])  # type: ignore[list-item]
-        return range(len(self.rows) // 4 - 1)
+        self.rows.extend([*map(int, numbers), KINDS.index(kind)])
+        return _TAKEN
 
 
-def _is_position(value: object) -> bool:
-    return type(value) is int and abs(value) < _LARGEST_POSITION
+def _is_position(value: Any) -> bool:
+    """Some JSON tools write 3200 back as 3200.0."""
+    return type(value) in (int, float) and abs(value) < _LARGEST_POSITION and value % 1 == 0
 
 
 def _parse(text: str, events: _Events) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def _parse(text: str, events: _Events) -> dict[str, Any]:
         ) from None
     except (RecursionError, ValueError):
         report = None
-    if not isinstance(report, dict) or type(report.get("format_version")) is not int:
+    if not isinstance(report, dict) or not _is_position(report.get("format_version")):
         raise AudioRestoreError(
             "this JSON has no format_version, so it is not one of our reports; "
             "give a file written by --report, or a table of spans"
@@ -71,12 +73,14 @@ def read_report(text: str, source: Source) -> Mask:
             "use the report's --labels, which are in seconds"
         )
     for at, event in enumerate(listed):
-        if not isinstance(event, range):
+        if event is not _TAKEN:
             raise AudioRestoreError(
                 f"event {at + 1} needs whole numbers for start_sample, end_sample and channel, "
                 f"and one of {', '.join(KINDS[1:])} for kind; mend it"
             )
-    rows = np.array(events.rows).reshape(-1, 4)[[event.stop for event in listed]]
+    rows = np.frombuffer(events.rows, np.int64).reshape(-1, 4)
+    if len(rows) != len(listed):
+        raise AudioRestoreError("there are events outside the list `events`; move or delete them")
     shape = (report.get("frames", source.frames), report.get("channels", source.channels))
     notes = []
     if shape != (source.frames, source.channels):

@@ -2,6 +2,8 @@
 
 import io
 import re
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from audiorestore.audio import Source, wav
 from audiorestore.audio import chunks as iff
+from audiorestore.audio.source import STANDARD_INPUT
 from audiorestore.errors import AudioRestoreError
 from audiorestore.masks import binary, packets, sequences, silencedetect
 from audiorestore.masks.columns import find_columns
@@ -27,20 +30,30 @@ _FLAT_LIST = re.compile(r"(\s*)\[([^\[\]{}]*)\]\s*")
 
 def read_file(path: Path, source: Source, settings: MaskSettings) -> Mask:
     try:
-        with path.open("rb") as opened:
-            file = opened if path.is_file() else io.BytesIO(_read_pipe(opened))
+        with _opened(path, source) as file:
             if wav.is_wav(iff.read_at(file, 0, iff.FIRST_CHUNK)):
-                return read_cues(file, source, path.samefile(source.path))
+                return read_cues(file, source, path.is_file() and path.samefile(source.path))
             _check_size(iff.file_size(file))
             content = _content(iff.read_at(file, 0, iff.file_size(file)), path.suffix)
-        if isinstance(content, str):
-            return _from_text(content, source, settings)
-        return _from_numbers(content, source, settings)
+        read: Callable[..., Mask] = _from_text if isinstance(content, str) else _from_numbers
+        mask = read(content, source, settings)
     except OSError as error:
         cause = error.strerror or error
-        raise AudioRestoreError(f"{path}: cannot read the mask: {cause}") from None
+        raise AudioRestoreError(f"{path}: cannot read the mask: {cause}; check --mask") from None
     except AudioRestoreError as error:
         raise AudioRestoreError(f"{path}: {error}") from None
+    return mask if len(mask) or mask.notes else Mask([], [], notes=["the mask marks nothing"])
+
+
+def _opened(path: Path, source: Source) -> BinaryIO:
+    if str(path) == "-":
+        if source.name == STANDARD_INPUT or sys.stdin is None or sys.stdin.isatty():
+            raise AudioRestoreError("no mask is piped in; give --mask a file")
+        return io.BytesIO(_read_pipe(sys.stdin.buffer))
+    if path.is_file():
+        return path.open("rb")
+    with path.open("rb") as pipe:
+        return io.BytesIO(_read_pipe(pipe))
 
 
 def _check_size(size: int) -> None:

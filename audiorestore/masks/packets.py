@@ -69,11 +69,15 @@ def trace_mask(
         if lost.any():
             notes.append(f"packets of {_describe(size, source.rate)}, inferred from the length")
     elif not _fits(len(lost), size, source.frames):
+        as_list = ", or give --mask-format packets" if len(lost) <= 2 else ""
         raise AudioRestoreError(
             f"{len(lost)} packets of {_describe(size, source.rate)} last "
             f"{len(lost) * size / source.rate:.3f} s, but the audio lasts "
-            f"{describe_length(source)}; check {SIZE_FLAGS}, and that the trace belongs to it"
+            f"{describe_length(source)}; check {SIZE_FLAGS} and that the trace belongs to it"
+            f"{as_list}"
         )
+    if lost.mean() > 0.5:  # Some tools write 1 for a good packet.
+        notes.append(f"{lost.mean():.0%} of the packets are lost, taking every value but 0 as lost")
     return _mask(*runs(lost), size, source.frames, notes)
 
 

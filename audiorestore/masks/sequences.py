@@ -3,22 +3,27 @@
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, repeat
 
 import numpy as np
 
 from audiorestore.audio import Source
 from audiorestore.errors import AudioRestoreError
 from audiorestore.masks import text as txt
-from audiorestore.masks.columns import Columns
+from audiorestore.masks.columns import rows
+from audiorestore.masks.fitting import check_count
+from audiorestore.masks.headers import SERIES_ROLES, Columns
 from audiorestore.masks.packets import SIZE_FLAGS, given_size, list_mask, trace_mask
 from audiorestore.masks.spans import Mask
-from audiorestore.masks.tables import read_table, rows
-from audiorestore.masks.times import looks_like_time
 from audiorestore.settings.mask import MaskSettings
 
-_FLAGS = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _NUMBER = re.compile(r"[+-]?\d{1,20}(?:[.,]\d{0,30})?(?:e[+-]?\d{1,2})?")
+_RANGE = re.compile(r"(\d{1,12}) ?- ?(\d{1,12})")
+_VALUE = re.compile(rf'{_RANGE.pattern}|[^\s,;|"]+')
+# 1,00 is how a spreadsheet with decimal commas may show a flag.
+_FLAG_WITH_COMMA = re.compile(r"[01],0+(?:[eE]\+00)?")
+_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
 # As a number, a run of this many ones and zeros would be beyond any recording.
 _SHORTEST_DIGIT_TRACE = 11
 _SAMPLED_ROWS = 1000
@@ -33,11 +38,19 @@ def digit_trace(text: str, mask_format: str) -> np.ndarray | None:
         line = line.strip(' \t",;')
         if txt.is_comment(line) or (not digits and line[0].isalpha()):
             continue
-        is_run = len(line) >= _SHORTEST_DIGIT_TRACE or (len(line) > 1 and line[0] == "0")
-        if line.strip("01") or not (digits or is_run or mask_format == "trace"):
+        is_run = len(line) >= (
+            2 if line[0] == "0" or mask_format == "trace" else _SHORTEST_DIGIT_TRACE
+        )
+        if line.strip("01") or not (digits or is_run):
             return None
         digits += line.encode()
     return np.frombuffer(digits, np.uint8) == ord("1") if digits else None
+
+
+def _has_fractions(cells: list[str]) -> bool:
+    """Whether the numbers are times. A series in which 0 recurs is more like a trace."""
+    values = [_value(cell, 0) for cell in cells]
+    return any(value % 1 for value in values) and values.count(0) < 2
 
 
 def is_series(text: str, columns: Columns, source: Source, settings: MaskSettings) -> bool:
@@ -51,11 +64,11 @@ def is_series(text: str, columns: Columns, source: Source, settings: MaskSetting
         for number, cells in islice(rows(text, columns), _SAMPLED_ROWS)
     ]
     cells = [cell.lower() for _, row in sample for cell in row]
-    if not cells or not all(cell in _FLAGS or _NUMBER.fullmatch(cell) for cell in cells):
+    if not cells or not all(cell in txt.FLAGS or _NUMBER.fullmatch(cell) for cell in cells):
         return False
     number, width = sample[0][0], len(sample[0][1])
     if width == 1:
-        return settings.mask_unit == "auto"
+        return settings.mask_unit == "auto" and not columns.units and not _has_fractions(cells)
     values = {_value(cell, number) for cell in cells}
     if len(sample) == 1:
         is_whole = all(value % 1 == 0 for value in values)
@@ -74,29 +87,41 @@ def is_series(text: str, columns: Columns, source: Source, settings: MaskSetting
 
 
 def _value(cell: str, number: int) -> float:
-    if cell in _FLAGS:
-        return _FLAGS[cell]
+    if cell in txt.FLAGS:
+        return txt.FLAGS[cell]
     if not _NUMBER.fullmatch(cell):
         raise AudioRestoreError(
-            f"line {number}: {txt.quoted(cell)} is not a number; a trace has 0 or 1 for each packet"
+            f"line {number}: {txt.quoted(cell)} is not a number; "
+            "give 0 or 1 for each packet, or the numbers of the lost ones"
         )
     return float(cell.replace(",", "."))
 
 
 def _cells(text: str, columns: Columns, role: str | None) -> Iterator[tuple[int, str]]:
-    """The column that plays `role`, or with None every cell."""
-    for number, cells in rows(text, columns):
-        if role is None:
-            yield from ((number, cell) for cell in cells if cell)
-        else:
+    """The column that plays `role`, or with None every value on every line."""
+    if role is not None:
+        for number, cells in rows(text, columns):
             yield number, "".join(cells[columns.roles[role] :][:1])
+        return
+    for number, (line,) in rows(text, replace(columns, separator=txt.NO_SEPARATOR)):
+        if line in txt.FLAGS or _FLAG_WITH_COMMA.fullmatch(line):
+            yield number, line
+        else:
+            yield from ((number, cell[0]) for cell in _VALUE.finditer(line))
 
 
 def _series(text: str, columns: Columns, role: str | None) -> tuple[np.ndarray, array]:
+    """The values and their lines. A range such as 10-12 includes both ends."""
     values, lines = array("d"), array("i")
     for number, cell in _cells(text, columns, role):
-        values.append(_value(cell.lower(), number))
-        lines.append(number)
+        if "-" in cell and (ends := _RANGE.fullmatch(cell)) and int(ends[1]) <= int(ends[2]):
+            packets = range(int(ends[1]), int(ends[2]) + 1)
+            check_count(len(values) + len(packets))
+            values.extend(packets)
+            lines.extend(repeat(number, len(packets)))
+        else:
+            values.append(_value(cell.lower(), number))
+            lines.append(number)
     return np.array(values), lines
 
 
@@ -118,39 +143,70 @@ def is_trace(values: np.ndarray) -> bool:
 
 def _kind(values: np.ndarray, columns: Columns) -> str:
     """What a series is, if no flag says."""
-    if is_trace(values) and not ("packet" in columns.roles and len(values) <= 2):
+    if is_trace(values) and not (list(columns.roles) == ["packet"] and len(values) <= 2):
         return "trace"
-    if np.count_nonzero(values == 0) > 1:
-        return "doubtful"
-    return "points" if (values % 1).any() and not columns.roles else "packets"
+    return "doubtful" if (values % 1).any() and list(columns.roles) != ["packet"] else "packets"
+
+
+def _losses(values: np.ndarray, lines: array) -> np.ndarray:
+    """The opposite of flags that say which packets were received."""
+    if (faulty := (values != 0) & (values != 1)).any():
+        raise AudioRestoreError(
+            f"line {lines[int(faulty.argmax())]}: a column of received packets must be 0 or 1 for "
+            "each; give such flags, or list the packets that were lost"
+        )
+    return 1 - values
+
+
+def _refuse_thousands(text: str, columns: Columns, role: str | None) -> None:
+    for number, cells in rows(
+        text, columns if role else replace(columns, separator=txt.NO_SEPARATOR)
+    ):
+        if found := _THOUSANDS.search(cells[columns.roles[role] if role else 0]):
+            raise AudioRestoreError(
+                f"line {number}: {txt.quoted(found[0])} may be one packet or two; "
+                "write one number on each line, with no thousands separator"
+            )
+
+
+def _check_list(columns: Columns, first_line: int, source: Source, settings: MaskSettings) -> None:
+    """Refuse numbers that may be something other than those of lost packets."""
+    if not columns.roles and given_size(settings, source.rate) is None:
+        raise AudioRestoreError(
+            f"line {first_line}: the numbers may be lost packets or positions; "
+            f"give {SIZE_FLAGS} for packets, or --mask-unit for positions"
+        )
+    if sum(map(bool, columns.header)) > 1 and columns.separator != txt.SPACES:
+        raise AudioRestoreError(
+            f"line {columns.header_line}: no column of flags says which packets were lost; "
+            "add one called lost, or give --mask-format packets if every row is one lost packet"
+        )
 
 
 def read_series(text: str, columns: Columns, source: Source, settings: MaskSettings) -> Mask:
-    role = next((role for role in ("lost", "packet") if role in columns.roles), None)
-    if columns.separator == txt.NO_SEPARATOR and role is not None:
-        role = None
-        first_row = next(rows(text, columns), (0, [""]))[1][0]
-        if not looks_like_time(first_row):
-            columns.separator = "," if "," in first_row else txt.SPACES
+    roles = [role for role in SERIES_ROLES if role in columns.roles]
+    if settings.mask_format == "packets" and "packet" in roles:
+        if len(roles) > 1:
+            raise AudioRestoreError("the table flags its lost packets; leave out --mask-format")
+    elif not roles and len(columns.header) > 1:
+        raise AudioRestoreError("the header names no column of packets; leave out --mask-format")
+    role = roles[0] if roles and columns.separator != txt.NO_SEPARATOR else None
     values, lines = _series(text, columns, role)
     if not len(values):
         return Mask([], [])
+    if roles[:1] == ["received"]:
+        values = _losses(values, lines)
     kind = _kind(values, columns) if settings.mask_format == "auto" else settings.mask_format
     if kind == "trace":
-        if role == "lost" and "packet" in columns.roles:
+        if "packet" in roles[1:]:
             _check_numbering(text, columns)
         return trace_mask(values != 0, source, settings, columns.notes)
-    if kind == "points":
-        return read_table(text, columns, source, settings)
     if kind == "doubtful":
         raise AudioRestoreError(
             f"line {lines[int((values % 1 != 0).argmax())]}: a trace has whole numbers; "
             "give --mask-format trace if every value but 0 is a loss, or --mask-format points"
         )
-    is_certain = settings.mask_format == "packets" or columns.roles
-    if not is_certain and given_size(settings, source.rate) is None:
-        raise AudioRestoreError(
-            f"line {lines[0]}: the numbers may be lost packets or positions; "
-            f"give {SIZE_FLAGS} for packets, or --mask-unit for positions"
-        )
+    _refuse_thousands(text, columns, role)
+    if settings.mask_format == "auto":
+        _check_list(columns, lines[0], source, settings)
     return list_mask(values, source, settings, lambda at: f"line {lines[at]}", columns.notes)

@@ -98,6 +98,8 @@ def _run_of_zeros(silence: _Silence, source: Source) -> tuple[int, int] | None:
 
 def read_log(text: str, source: Source) -> Mask:
     silences = list(_silences(text, source.frames / source.rate))
+    if not silences and "Output #" not in text:
+        raise AudioRestoreError("the log shows no finished ffmpeg run; run silencedetect again")
     spans: list[tuple[float, float]] = []
     unmatched = 0
     for silence in silences:

@@ -12,6 +12,9 @@ SPACES, DASH, NO_SEPARATOR = " ", "-", ""
 #: In the order to try them: a comma may also be a decimal mark, and spaces may follow anything.
 SEPARATORS = ("\t", ";", "|", SPACES, ",", DASH)
 
+#: The words for a packet's flag.
+FLAGS = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +24,8 @@ _MARKS = (
 _SNIFFED_BYTES = 4096
 _CHUNK_CHARACTERS = 1 << 20
 _BLANK = ' \t,;|"'
+# A spreadsheet's #DIV/0! or #N/A is a spoilt value, not a comment.
+_COMMENT = re.compile(r'[ \t"]*(?:\\|//|#(?![A-Z/0]{3,8}[!?]|N/A|NV\b|#{3,}"?[\t,;]))')
 _DASH = re.compile(r"\s*(?:-->|[-\N{EN DASH}]|\bto\b)\s*")
 _LOOKALIKES = {
     "\r\n": "\n",
@@ -75,7 +80,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 def is_comment(line: str) -> bool:
     """Audacity puts a label's frequencies on a line of their own, after a backslash."""
-    return line.lstrip(' \t"').startswith(("#", "\\", "//"))
+    return _COMMENT.match(line) is not None
 
 
 def split(line: str, separator: str) -> list[str]:

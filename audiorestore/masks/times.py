@@ -12,13 +12,17 @@ from audiorestore.masks.text import quoted
 UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "seconds"),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), "ms"),
-    **dict.fromkeys(("us", "\N{MICRO SIGN}s", "usec", "microseconds"), "microseconds"),
+    **dict.fromkeys(
+        ("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s", "usec", "microseconds"),
+        "microseconds",
+    ),
     **dict.fromkeys(("min", "mins", "minutes"), "minutes"),
+    **dict.fromkeys(("h", "hours"), "hours"),
     **dict.fromkeys(("sample", "samples", "smp", "smpl"), "samples"),
 }
-_SECONDS = {"seconds": 1.0, "ms": 1e-3, "microseconds": 1e-6, "minutes": 60.0}
+_SECONDS = {"seconds": 1.0, "ms": 1e-3, "microseconds": 1e-6, "minutes": 60.0, "hours": 3600.0}
 
-_DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,2})?"
+_DECIMAL = r"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[+-]?\d{1,2})?"
 _NUMBER = re.compile(_DECIMAL, re.IGNORECASE)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
@@ -50,6 +54,11 @@ def unconvertible(what: str) -> AudioRestoreError:
     return AudioRestoreError(f"{what} cannot be converted; export times in seconds or samples")
 
 
+def not_a_time(cell: str) -> AudioRestoreError:
+    cause = f"{quoted(cell)} is not a time" if cell else "the start is missing"
+    return AudioRestoreError(f"{cause}; write it like 3200, 0.25 or 1:02.25")
+
+
 def _seconds(cell: str) -> float:
     """A time that carries its own unit."""
     if clock := _CLOCK.fullmatch(cell):
@@ -63,7 +72,7 @@ def _seconds(cell: str) -> float:
         raise unconvertible(f"{quoted(cell)} is in measures and beats, which")
     if _TIMECODE.fullmatch(cell):
         raise unconvertible(f"{quoted(cell)} is a timecode in video frames, which")
-    raise AudioRestoreError(f"{quoted(cell)} is not a time; write it like 3200, 0.25 or 1:02.25")
+    raise not_a_time(cell)
 
 
 def _doubt(cell: str) -> AudioRestoreError:
