@@ -145,8 +145,10 @@ def test_players_hold_before_after_and_removed():
     before[2000, 1] += 0.25
     events = [Event("click", 1, 2000, 2001, "ar")]
     page = page_of(make_run(after.shape, 8000), blocks_of(before, after, events))
-    wanted = [before[:, 1], after[:, 1], (before - after)[:, 1]]
-    assert np.allclose(sounds_in(page), wanted, atol=2**-15)
+    wanted = np.array([before, after, before - after])[:, :5000, 1]
+    sounds = np.array(sounds_in(page))
+    assert np.allclose(sounds[:, :5000], wanted, atol=2**-15)
+    assert not sounds[:, -1].any(), "the cut is not faded"
     assert "1 of 16,000" in page
 
 

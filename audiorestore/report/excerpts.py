@@ -9,6 +9,7 @@ import numpy as np
 from audiorestore.engine.stream import Block
 from audiorestore.frames import Event
 
+# What is kept on each side of an event, and the most that is kept from its start on.
 _LEAD_SECONDS, _FOLLOW_SECONDS = 0.4, 1.1
 # Events closer than this, in any channels, would show and sound the same.
 _APART_SECONDS = 0.1
@@ -124,9 +125,10 @@ class Excerpts:
             return
         if any(best >= score and self._same_place(event, kept.event) for best, kept in ranking):
             return
-        at = event.start_sample
+        start = event.start_sample - self._lead
+        end = min(event.end_sample + self._lead, event.start_sample + self._follow)
         ranking[:] = [entry for entry in ranking if not self._same_place(event, entry[1].event)]
-        ranking.append((score, self._cut(event, reason, at - self._lead, at + self._follow)))
+        ranking.append((score, self._cut(event, reason, start, end)))
         ranking.sort(key=lambda entry: -entry[0])
         del ranking[self._count :]
 

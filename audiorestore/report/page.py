@@ -19,6 +19,7 @@ from audiorestore.settings.times import clock
 # The players are nearly all of the page's bytes.
 _EXCERPT_COUNT = 6
 _EXCERPT_COLUMNS = 300
+_FADE_SECONDS = 0.02
 
 
 def _close_up(excerpt: Excerpt, rate: int) -> dict[str, Any]:
@@ -37,10 +38,17 @@ def _close_up(excerpt: Excerpt, rate: int) -> dict[str, Any]:
     }
 
 
-def _versions(excerpt: Excerpt, rate: int) -> list[dict[str, str]]:
+def _fades(excerpt: Excerpt, run: Run) -> np.ndarray:
+    """Gains that soften our own cuts, which would sound and look like clicks."""
+    rise = np.minimum(1, np.arange(len(excerpt.after)) / (_FADE_SECONDS * run.rate))
+    return np.where(excerpt.start > 0, rise, 1) * np.where(excerpt.end < run.frames, rise[::-1], 1)
+
+
+def _versions(excerpt: Excerpt, run: Run) -> list[dict[str, str]]:
     """Before, after and removed, to see and to hear, all at one gain."""
     sounds = np.array([excerpt.before, excerpt.after, excerpt.before - excerpt.after])
-    sounds /= max(1, np.abs(sounds).max())
+    sounds *= _fades(excerpt, run) / max(1, np.abs(sounds).max())
+    rate = run.rate
     spectrograms = [Spectrogram(rate, len(sound), 1, _EXCERPT_COLUMNS) for sound in sounds]
     for spectrogram, sound in zip(spectrograms, sounds, strict=True):
         spectrogram.take(sound[:, None])
@@ -52,12 +60,12 @@ def _versions(excerpt: Excerpt, rate: int) -> list[dict[str, str]]:
     ]
 
 
-def _card(excerpt: Excerpt, rate: int) -> dict[str, Any]:
+def _card(excerpt: Excerpt, run: Run) -> dict[str, Any]:
     return {
         "excerpt": excerpt,
         "details": plain_details(excerpt.event),
-        "wave": _close_up(excerpt, rate),
-        "versions": _versions(excerpt, rate),
+        "wave": _close_up(excerpt, run.rate),
+        "versions": _versions(excerpt, run),
     }
 
 
@@ -91,7 +99,7 @@ class Page:
             run=run,
             whole=whole,
             images=[inline.png_uri(shade) for shade in shades(*whole.spectrograms)],
-            cards=[_card(excerpt, run.rate) for excerpt in whole.excerpts.chosen()],
+            cards=[_card(excerpt, run) for excerpt in whole.excerpts.chosen()],
             time_axis=time_ticks(0, run.frames, run.rate),
             frequency_axis=frequency_ticks(run.rate),
             range_db=RANGE_DB,
