@@ -68,9 +68,9 @@ def test_clicks_have_the_rate_and_size_asked_for():
 
 def test_hiss_has_the_snr_asked_for_despite_nan():
     clean = speech(4, 8000)
-    clean[5] = np.nan
+    clean[:3, 0] = np.nan, np.inf, 1e308
     damaged, _ = degrade(clean, 8000, hiss_snr_db=15)
-    assert np.nanstd(clean) / np.nanstd(damaged - clean) == pytest.approx(10**0.75, rel=0.02)
+    assert np.std(clean[3:]) / np.std(damaged[3:] - clean[3:]) == pytest.approx(10**0.75, rel=0.02)
     with pytest.raises(AudioRestoreError, match="silent"):
         degrade(np.zeros((9, 1)), 8000, hiss_snr_db=15)
 

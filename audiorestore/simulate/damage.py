@@ -12,6 +12,7 @@ from audiorestore.frames import Event
 from audiorestore.settings.degrade import DegradeSettings
 
 _METHOD = "degrade"
+_LARGEST_SAMPLE = 1e12
 _THUMP_RANGE_DB, _CLICK_RANGE_DB = 6, 24
 
 
@@ -90,14 +91,13 @@ def _clicks(
 
 
 def rms(blocks: Iterable[np.ndarray]) -> float:
-    """The level of the finite samples."""
-    norm, count = 0.0, 0
+    """The level, leaving out NaN, infinity and values that no recording holds."""
+    energy, count = 0.0, 0
     for block in blocks:
-        finite = block[np.isfinite(block)]
-        if peak := np.abs(finite).max(initial=0):
-            norm = math.hypot(norm, peak * np.linalg.norm(finite / peak))
-        count += len(finite)
-    return norm / math.sqrt(max(count, 1))
+        sound = block[np.abs(block) < _LARGEST_SAMPLE].astype(np.float64, copy=False)
+        energy += sound @ sound
+        count += len(sound)
+    return math.sqrt(energy / max(count, 1))
 
 
 class Degrader:
