@@ -8,6 +8,7 @@ import numpy as np
 
 from audiorestore.engine.stream import Block
 from audiorestore.frames import Event
+from audiorestore.masks.spans import KINDS
 
 # What is kept on each side of an event, and the most that is kept from its start on.
 _LEAD_SECONDS, _FOLLOW_SECONDS = 0.4, 1.1
@@ -51,7 +52,9 @@ class Excerpt:
     def close_up(self, rate: int) -> "Excerpt":
         """The event with just enough on each side to judge it by; of hiss, a moment."""
         first, last = self.inside
-        margin = max((last - first) // 2, round(_LEAST_MARGIN_SECONDS * rate))
+        if self.event.kind == "thump":
+            last = (first + last) // 2  # The rest of the tail is too faint to see.
+        margin = max((last - first) // 3, round(_LEAST_MARGIN_SECONDS * rate))
         if self.event.kind == "hiss":
             first = last = (first + last) // 2
             margin = round(_HISS_MARGIN_SECONDS * rate)
@@ -65,6 +68,8 @@ def _scores(inside: Excerpt) -> dict[str, float]:
     event, scores = inside.event, {}
     if event.kind == "gap":
         scores["largest"] = float(event.end_sample - event.start_sample)
+    elif "noise_dbfs" in event.details:
+        scores["largest"] = float(event.details["noise_dbfs"])
     else:
         # About the mean, or a click would be credited with the thump under it.
         removed = inside.before - inside.after
@@ -136,12 +141,12 @@ class Excerpts:
         """After the last block: each ranking's first, then each one's second, and so on."""
         self._judge_before(math.inf)
         candidates = [
-            (place, _REASONS.index(reason), excerpt)
-            for (reason, _kind), ranking in self._rankings.items()
+            (place, _REASONS.index(reason), KINDS.index(kind), excerpt)
+            for (reason, kind), ranking in self._rankings.items()
             for place, (_score, excerpt) in enumerate(ranking)
         ]
         chosen: list[Excerpt] = []
-        for place, _, excerpt in sorted(candidates, key=lambda entry: entry[:2]):
+        for place, *_, excerpt in sorted(candidates, key=lambda entry: entry[:-1]):
             rivals = (each.event for each in chosen if each.event.kind == excerpt.event.kind)
             if not any(self._same_place(excerpt.event, rival) for rival in rivals):
                 ordinal = {0: "", 1: "2nd ", 2: "3rd "}.get(place, f"{place + 1}th ")
