@@ -105,6 +105,12 @@ def test_rf64_is_chosen_past_the_limit_and_kept(tmp_path, monkeypatch):
     assert (tmp_path / "again.wav").read_bytes() == (tmp_path / "big.wav").read_bytes()
 
 
+def test_wav_made_rf64_keeps_its_chunks_and_stays_readable(tmp_path):
+    copy(saved(tmp_path, WHOLE), output := tmp_path / "out.rf64")
+    assert chunk(b"bext", b"odd\0") in output.read_bytes() and output.read_bytes().endswith(TAGS)
+    assert np.array_equal(soundfile.read(output)[0], noise())
+
+
 @pytest.mark.parametrize("is_rf64", [True, False])
 def test_samples_past_4_gib_are_found(tmp_path, is_rf64):
     size = 2**32 + 4000

@@ -25,6 +25,7 @@ TEXTS = {
     "durations": table("start_ms,duration_ms\n", "{a:.0f},{d:.0f}", 16),
     "mixed units": "start,duration_ms\n0.2,40\n1.0,20\n1.5,60\n",
     "seconds": table("# dropouts\n", "{a:.3f} {b:.3f}"),
+    "wordy title": table("Gaps from side A to B\n", "{a:.3f} {b:.3f}"),
     "unit in a comment": table("# times in ms\n", "{a:.1f} {b:.1f}", 16),
     "unit in a title": table("Dropouts of side A (ms)\n", "{a:.0f}\t{b:.0f}", 16),
     "ranges": table("", "0:0{a:.2f} - 0:0{b:.2f} drop"),
@@ -112,6 +113,7 @@ def test_numpy_arrays(tmp_path, values):
         ("10, 11, 50, 75, 76, 77", "auto"),
         ("lost_packet\n10-11\n50\n75 - 77\n", "auto"),
         ("10-11, 50\n75-77", "packets"),
+        ("10-11, 50, 75-77", "packets"),
         ("10\n11 50\n75,76,77", "packets"),
     ],
 )

@@ -107,13 +107,18 @@ def info_chunk(tags: Mapping[str, str]) -> bytes:
     return iff.pack_chunk(b"LIST", b"INFO" + entries, "<") if entries else b""
 
 
-def _carried(chunks: Iterable[Chunk], frames: int, order: str) -> list[Piece]:
+def _carried(
+    chunks: Iterable[Chunk], frames: int, order: str, count_padding: bool = False
+) -> list[Piece]:
     """The input's chunks for a new header, with those that state the length put right."""
     pieces: list[Piece] = []
     for chunk in chunks:
         if chunk.name == b"fact":
             pieces.append(_fact_chunk(frames, order))
-        elif chunk.name != b"ds64":
+        elif count_padding and chunk.size % 2:
+            header = chunk.name + struct.pack(f"{order}I", chunk.size + 1)
+            pieces += [header, range(chunk.start, chunk.end), b"\0"]
+        else:
             pieces += iff.copy_of(chunk)
     return pieces
 
@@ -140,8 +145,22 @@ def surround(
 
 
 def rebuilt(
-    layout: Layout, frames: int, audio_bytes: int, rf64: bool
+    layout: Layout, frames: int, audio_bytes: int, rf64: bool, new_format: bytes = b""
 ) -> tuple[list[Piece], list[Piece]]:
-    """The input's own chunks around its audio, under sizes that are true."""
-    before, after = (_carried(side, frames, layout.order) for side in (layout.before, layout.after))
-    return surround(before, after, audio_bytes, frames, layout.order, rf64)
+    """The input's own chunks around its audio, under sizes that are true.
+
+    `new_format` replaces the chunks that describe the input's encoding.
+    """
+    order, dropped = layout.order, (b"ds64", b"fmt ", b"fact") if new_format else (b"ds64",)
+    before, after = (
+        [c for c in side if c.name not in dropped] for side in (layout.before, layout.after)
+    )
+    tail = _carried(after, frames, order)
+
+    def around(count_padding: bool) -> tuple[list[Piece], list[Piece]]:
+        head = [new_format, *_carried(before, frames, order, count_padding)]
+        return surround(head, tail, audio_bytes, frames, order, rf64)
+
+    # libsndfile cannot find the audio of an RF64 file behind a chunk of odd size.
+    plain = around(count_padding=False)
+    return around(count_padding=True) if plain[0][0][:4] == b"RF64" else plain

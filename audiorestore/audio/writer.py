@@ -17,8 +17,6 @@ from audiorestore.audio.source import RawSamples, Source
 
 # Every so many samples are compared to judge whether most of a block has changed.
 _PROBE_STEP = 61
-# Chunks that describe the input's encoding, and would be wrong for another.
-_ENCODING_CHUNKS = (b"fmt ", b"fact", b"ds64")
 
 
 def _changed(samples: np.ndarray, original: np.ndarray, encoding: Encoding) -> np.ndarray:
@@ -98,18 +96,9 @@ def _decompressed_wav(
     layout: Layout, target: Target, encoding: Encoding, file: BinaryIO
 ) -> AbstractContextManager[Sink]:
     encoding = replace(encoding, order=layout.order)
-    before, after = (
-        [
-            piece
-            for chunk in side
-            if chunk.name not in _ENCODING_CHUNKS
-            for piece in iff.copy_of(chunk)
-        ]
-        for side in (layout.before, layout.after)
-    )
-    before.insert(0, wav.format_chunks(encoding, target.rate, target.channels, target.frames))
+    new_format = wav.format_chunks(encoding, target.rate, target.channels, target.frames)
     size = target.audio_bytes(encoding)
-    surroundings = wav.surround(before, after, size, target.frames, layout.order, target.wants_rf64)
+    surroundings = wav.rebuilt(layout, target.frames, size, target.wants_rf64, new_format)
     return raw_sink(target, encoding, surroundings, file)
 
 

@@ -13,6 +13,7 @@ from audiorestore.masks.times import UNITS, looks_like_time, not_a_time, unconve
 _HEAD_LINES = 100
 _RX_TIME_FORMAT = re.compile(r'"?time format:[\s,;"]*(\w+)', re.IGNORECASE)
 _UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits?\W{1,3}|[(\[])(seconds|ms|milliseconds|samples)\b")
+_ONLY_NUMBERS = re.compile(r"\W*\d[\W\d]*")
 
 _Lines = list[tuple[int, str]]
 
@@ -67,6 +68,11 @@ def _rx_columns(head: _Lines) -> Columns | None:
     return None
 
 
+def _is_title(line: str) -> bool:
+    """Digits with no words are data, even in a shape that we did not expect."""
+    return not (txt.is_comment(line) or _ONLY_NUMBERS.fullmatch(line))
+
+
 def _check_title(number: int, line: str, first_row: str, separator: str, has_format: bool) -> None:
     """Refuse a title that looks like a spoilt first row, or like a header we do not know."""
     names, cells = (txt.split(row, separator) for row in (line, first_row))
@@ -85,7 +91,7 @@ def _headerless(above: _Lines, first_row: str, separator: str, has_format: bool)
         if unit := _UNIT_IN_TITLE.search(line.lower()):
             columns.units["start"] = UNITS[unit[1]]
             columns.notes = [f"times were read as {UNITS[unit[1]]}, as line {number} says"]
-    if titles := [(number, line) for number, line in above if not txt.is_comment(line)]:
+    if titles := [(number, line) for number, line in above if _is_title(line)]:
         number, line = titles[-1]
         _check_title(number, line, first_row, separator, has_format)
         columns.header_line = number
@@ -94,11 +100,19 @@ def _headerless(above: _Lines, first_row: str, separator: str, has_format: bool)
     return columns
 
 
+def _is_sentence(columns: Columns, first_row: list[str]) -> bool:
+    """The title "Gaps from A to B" has a start and an end, but not above the row's values."""
+    last = max(columns.roles.get(role, 0) for role in ("start", "end"))
+    return columns.separator == txt.SPACES and 1 < len(first_row) <= last
+
+
 def _without_rows_in_head(text: str) -> Columns:
     for number, line in txt.numbered_lines(text):
         if not txt.is_comment(line):
             if (separator := _row_separator(line)) is not None:
                 return Columns(separator)
+            if not _is_title(line):
+                break
             raise AudioRestoreError(
                 f"line {number}: {txt.quoted(line)} is neither a header nor a row of times; "
                 "give a packet trace, labels, or a table with start and end columns"
@@ -122,7 +136,7 @@ def find_columns(text: str, has_format: bool) -> Columns:
         if "start" not in columns.roles or separator in (txt.NO_SEPARATOR, ","):
             columns.separator = txt.NO_SEPARATOR
             return columns
-    elif columns:
+    elif columns and not _is_sentence(columns, txt.split(head[first][1], separator)):
         if txt.is_comment(dict(head)[columns.header_line]):
             columns.separator = separator or columns.separator
         return columns

@@ -142,7 +142,8 @@ class Table:
         if self.second_role and self.has_text_labels:
             return 0, ALL_CHANNELS
         # After a lone time, a number anywhere may be meant as the end.
-        if any(map(looks_like_time, words[:1] if self.second_role else words)):
+        may_be_end = not self.second_role and any(word[:1].isdigit() for word in words)
+        if may_be_end or looks_like_time(words[0]):
             self.numeric_label_line = self.numeric_label_line or number
         elif words[0] not in _CHANNEL_NAMES:
             self.has_text_labels = True

@@ -7,6 +7,8 @@ from audiorestore.masks import text as txt
 from audiorestore.masks.times import UNITS, looks_like_time, unconvertible
 
 LONGEST_HEADER = 2000
+# More than this in one cell is prose, not a name.
+_MOST_WORDS = 6
 # The first role with a word in the cell wins: "end time" is an end, "lost packet" a packet.
 _ROLE_WORDS = {
     "time_format": {"format"},
@@ -75,7 +77,7 @@ def _header_cells(line: str, separator: str) -> list[str]:
 
 
 def _role(words: list[str]) -> str | None:
-    if _NOT_TIME_WORDS.intersection(words):
+    if len(words) > _MOST_WORDS or _NOT_TIME_WORDS.intersection(words):
         return None
     role = next((role for role, names in _ROLE_WORDS.items() if names.intersection(words)), None)
     return "position" if role is None and len(words) == 1 and words[0] in UNITS else role
@@ -112,7 +114,7 @@ def _is_plausible(columns: Columns, line: str) -> bool:
     if columns.separator != txt.SPACES and len(columns.header) > 1 and not txt.is_comment(line):
         return True
     if "start" in roles and roles & {"end", "duration"}:
-        return True
+        return len(columns.header) <= len(roles) + _MOST_WORDS
     known = {"is", "number", "numbers", "index", "no", *UNITS}.union(*_ROLE_WORDS.values())
     return known.issuperset(_words(line))
 

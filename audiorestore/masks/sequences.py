@@ -138,7 +138,7 @@ def is_trace(values: np.ndarray) -> bool:
     """Only flags, or whole numbers among which 0 recurs, as it would in no list."""
     if ((values == 0) | (values == 1)).all():
         return True
-    return np.count_nonzero(values == 0) > 1 and not (values % 1).any()
+    return int(np.count_nonzero(values == 0)) > 1 and not (values % 1).any()
 
 
 def _kind(values: np.ndarray, columns: Columns) -> str:

@@ -69,7 +69,8 @@ def _rounding(seconds: float) -> float:
 
 def _zeros(source: Source, start: int, end: int, channel: int) -> np.ndarray:
     samples = source.read(start, end)
-    return ~(samples if channel == ALL_CHANNELS else samples[:, channel : channel + 1]).any(axis=1)
+    chosen = samples if channel == ALL_CHANNELS else samples[:, channel : channel + 1]
+    return np.count_nonzero(chosen, axis=1) == 0
 
 
 def _run_of_zeros(silence: _Silence, source: Source) -> tuple[int, int] | None:

@@ -106,7 +106,8 @@ def read_table(text: str, columns: Columns, source: Source, settings: MaskSettin
     if table.numeric_label_line and mask_format == "auto" and not (is_named or has_labels):
         raise AudioRestoreError(
             f"line {table.numeric_label_line}: a further number follows the times; add a header "
-            "such as start_sample,end_sample,channel, or give --mask-format spans to ignore it"
+            "such as start_sample,end_sample,channel, or give --mask-format "
+            f"{'spans' if table.second_role else 'points'} to ignore it"
         )
     units = table_units(table, source, settings.mask_unit, is_audacity)
     return _mask(table, units, source)
