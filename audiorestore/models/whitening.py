@@ -1,0 +1,95 @@
+"""Many short autoregressive fits at once, for finding what does not belong.
+
+A filter here is a prediction-error filter scaled so that its output has variance 1. The fits use
+the autocorrelation method, which is several times cheaper than Burg's.
+"""
+
+import numpy as np
+
+from audiorestore.models.jit import kernel
+
+# White noise added to every model, relative to its power, and at least. Without it an empty
+# band, as above a codec's cut-off, would make rounding errors look like clicks.
+_FLOOR = 1e-7
+_LEAST_VARIANCE = 1e-13
+
+
+@kernel
+def _add_lagged_products(part: np.ndarray, lags: np.ndarray) -> float:
+    """Add the tapered autocorrelation, four lags to a pass, and return the taper's energy."""
+    count = len(part)
+    x, energy = np.zeros(count + len(lags)), 0.0
+    for i in range(count):
+        taper = (1 - ((2 * i + 1) / count - 1) ** 2) ** 2
+        x[i] = taper * part[i]
+        energy += taper * taper
+    for lag in range(0, len(lags), 4):
+        later = x[lag:]
+        a = b = c = d = 0.0
+        for i in range(count):
+            a += x[i] * later[i]
+            b += x[i] * later[i + 1]
+            c += x[i] * later[i + 2]
+            d += x[i] * later[i + 3]
+        lags[lag] += a
+        lags[lag + 1] += b
+        lags[lag + 2] += c
+        lags[lag + 3] += d
+    return energy
+
+
+@kernel
+def _levinson(lags: np.ndarray, energy: float, a: np.ndarray) -> None:
+    """The filter is also kept reversed, so that every loop runs forwards and vectorises."""
+    order = len(a) - 1
+    reverse = np.zeros(order + 1)
+    a[0] = reverse[order] = 1.0
+    error = lags[0] * (1 + _FLOOR) + _LEAST_VARIANCE * energy
+    for k in range(1, order + 1):
+        mirrored, total = reverse[order - k :], 0.0
+        for i in range(1, k + 1):
+            total += mirrored[i] * lags[i]
+        reflection = -total / error
+        error *= 1 - reflection**2
+        for i in range(k + 1):
+            a[i], mirrored[i] = a[i] + reflection * mirrored[i], mirrored[i] + reflection * a[i]
+    for i in range(order + 1):
+        a[i] *= np.sqrt(energy / error)
+
+
+@kernel
+def fit_filters(x: np.ndarray, windows: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """(fits, most order + 1) filters, each from its (start, end) pairs in (fits, pairs, 2)."""
+    filters = np.zeros((len(windows), orders.max() + 1))
+    for k in range(len(windows)):
+        lags, energy = np.zeros(orders[k] // 4 * 4 + 4), 1e-9
+        for w in range(windows.shape[1]):
+            energy += _add_lagged_products(
+                x[max(0, windows[k, w, 0]) : max(0, windows[k, w, 1])], lags
+            )
+        _levinson(lags, energy, filters[k, : orders[k] + 1])
+    return filters
+
+
+@kernel
+def whiten(x: np.ndarray, filters: np.ndarray, block: int) -> np.ndarray:
+    """Prediction errors, with one filter to each block. The filters' length is a multiple of 4.
+
+    The first errors, which lack a past, are zero.
+    """
+    taps = filters.shape[1]
+    out = np.zeros(len(x))
+    for k in range(len(filters)):
+        start = max(taps - 1, k * block)
+        target = out[start : (k + 1) * block]
+        for lag in range(3, taps, 4):
+            a, b, c, d = (
+                filters[k, lag],
+                filters[k, lag - 1],
+                filters[k, lag - 2],
+                filters[k, lag - 3],
+            )
+            past = x[start - lag :]
+            for i in range(len(target)):
+                target[i] += a * past[i] + b * past[i + 1] + c * past[i + 2] + d * past[i + 3]
+    return out
