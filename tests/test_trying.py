@@ -115,3 +115,23 @@ def test_the_commands_load_without_numpy():
         "sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_demo_improves_every_clip_and_replaces_nothing(cli):
+    folder = Path("my {stem} files")
+    printed = cli("demo", folder).stdout
+    figures = re.findall(r"SNR (\S+) dB before, (\S+) dB after", printed)
+    assert len(figures) == 4
+    assert all(float(after) > float(before) + 2 for before, after in figures)
+    clean, restored = (sf.read(folder / n)[0] for n in ("music.wav", "clicks.restored.wav"))
+    assert float(figures[2][1]) == pytest.approx(snr(clean, restored), abs=0.051)
+    pages = list(folder.glob("*.html"))
+    assert len(pages) == 4
+    assert all(page.resolve().as_uri() in printed for page in pages)
+    assert all("<audio" in page.read_text("utf-8") for page in pages)
+
+    (folder / "music.wav").write_text("mine now")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    cli("demo", folder)
+    assert {path: path.read_bytes() for path in before} == before
+    assert (folder / "take-2/clicks.html").read_bytes() == before[folder / "clicks.html"]

@@ -73,19 +73,19 @@ def _synthesise(folder: Path, seed: int) -> None:
 
 def _call(command: click.Command, arguments: str) -> None:
     """Show a command line, and run it."""
-    click.echo(f"  audiorestore {command.name} {arguments}")
-    if status := command.main([*arguments.split(), "--quiet"], standalone_mode=False):
+    click.echo(f"$ audiorestore {command.name} {arguments}")
+    if status := command.main(arguments.split(), standalone_mode=False):
         raise click.exceptions.Exit(status)
 
 
 def _perform(act: _Act, seed: int) -> None:
     damaged, mask, restored, page = act.files
-    click.echo(f"\n{act.name.capitalize()}")
+    click.echo()
     _call(degrade, f"{act.clean} -o {damaged} {act.damage}" + f" --seed {seed}" * bool(seed))
     _call(act.command, damaged + f" --mask {mask}" * act.is_given_mask + f" --report {page}")
     comparisons = compare_files(act.clean, [damaged, restored], None, MaskSettings())
     before, after = (each.regions["overall"].snr_db for each in comparisons)
-    click.echo(f"  SNR {before:.1f} dB before, {after:.1f} dB after")
+    click.echo(f"{act.name.capitalize()}: SNR {before:.1f} dB before, {after:.1f} dB after")
 
 
 @click.command()
