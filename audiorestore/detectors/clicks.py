@@ -9,51 +9,88 @@ import numpy as np
 from audiorestore.detectors.click_scan import Scanner
 from audiorestore.models.click_set import ClickSet, longest_click
 
-# Taking out the large clicks uncovers the small ones beside them.
-_ROUNDS = 2
+# Taking out the large clicks uncovers the small ones beside them. The search ends once a round
+# raises the energy taken out by less than this factor.
+_MOST_ROUNDS, _SETTLED = 4, 1.1
 _LEAST_LOG_ODDS = 8.0
 _SURROUNDINGS_SECONDS = 0.06
+# How far the largest of those cells' peaks exceeds their mean in Gaussian noise.
+_UNREST_OF_NOISE_DB = 4.0
+# The spread of a passage's peaks, in noise and in close speech, and what each counts against it.
+_SPIKINESS_DB = ((4.0, 10.0), (-2.0, 7.0))
+_SILENCE_DB = -40.0
 # Size against the whole passage counts for a third, within these limits.
 _SIZE_LIMITS_DB = (-6.0, 6.0)
-# A rise in level across the spike counts against it from the first, and rules it out at the second.
+# A rise in level across the spike counts against it from the first, and makes it unsure at the second.
 _ONSET_DB = (6.0, 12.0)
 _ONSET_SECONDS = 0.01
 _LONGEST_PERIOD_SECONDS = 0.033
 # Each doubling in the number of sure clicks lowers the threshold for the rest, up to a limit.
 _EASING_DB, _MOST_EASING_DB = 4.0, 12.0
 # How far from a point mark its click may lie.
-_AIM_SECONDS = 0.002
+_AIM_SECONDS = 0.001
 _POINT_CONTEXT_SECONDS = 0.08
 
 
 def find_clicks(samples: np.ndarray, rate: int, threshold_db: float) -> ClickSet:
     """The clicks in one channel, each with its extent and estimated waveform."""
-    clicks = ClickSet(samples, rate)
-    original = clicks.cleaned.copy()
-    for _ in range(_ROUNDS):
+    clicks, taken = ClickSet(samples, rate), 0.0
+    original = clicks.cleaned.astype(np.float32)
+    for _ in range(_MOST_ROUNDS):
         scanner = Scanner(clicks.cleaned, rate)
-        spikes = scanner.spikes(clicks.cleaned)[:, None]
-        known = (spikes >= clicks.starts - scanner.cell // 2) & (spikes < clicks.ends)
-        clicks.add_peaks(spikes[~known.any(axis=1), 0])
+        spikes, known = scanner.spikes(clicks.cleaned), np.sort(clicks.peaks)
+        near = scanner.cell // 2
+        new = known.searchsorted(spikes - near) == known.searchsorted(spikes + near)
+        clicks.add_peaks(spikes[new])
         clicks.keep(clicks.fit_roughly() > _LEAST_LOG_ODDS)
         if not len(clicks):
             return clicks
-    scores = _prominence_db(clicks, original, scanner) + _size_db(clicks) - _onset_db(clicks)
-    scores[_in_trains(clicks)] = -np.inf
-    easing = _EASING_DB * np.log2(1 + np.count_nonzero(scores > threshold_db))
-    clicks.keep(scores > threshold_db - min(easing, _MOST_EASING_DB))
+        before, taken = taken, float(np.vdot(clicks.waves, clicks.waves))
+        if taken < _SETTLED * before:
+            break
+    clicks.keep(_judge(clicks, original, scanner, threshold_db))
     clicks.keep(clicks.fit_finely() > _LEAST_LOG_ODDS)
     return clicks
 
 
-def _prominence_db(clicks: ClickSet, original: np.ndarray, scanner: Scanner) -> np.ndarray:
-    """Each click's prediction error over the largest that is left nearby."""
-    reach = round(_SURROUNDINGS_SECONDS * clicks.rate / scanner.cell)
-    cells = clicks.peaks[:, None] // scanner.cell
-    own = scanner.cell_peaks(original).take(cells + np.arange(-1, 2), axis=1, mode="clip")
-    left = scanner.cell_peaks(clicks.cleaned)
-    left = left.take(cells + np.arange(-reach, reach + 1), axis=1, mode="clip")
-    return 20 * np.log10(((own.max(axis=2) + 1e-9) / (left.max(axis=2) + 1e-3)).max(axis=0))
+def _judge(
+    clicks: ClickSet, original: np.ndarray, scanner: Scanner, threshold_db: float
+) -> np.ndarray:
+    """Which spikes are clicks. Sure ones show that the passage is damaged, which eases the test."""
+    own = 20 * np.log10(scanner.peaks_at(original, clicks.peaks))
+    left = 20 * np.log10(scanner.cell_peaks(clicks.cleaned))
+    part = max(1, round(_SURROUNDINGS_SECONDS * clicks.rate / scanner.cell / 3))
+    around = clicks.peaks[:, None] // scanner.cell + np.arange(-3 * part, 3 * part)
+    strict, lenient = _prominence_db(own, left.take(around, axis=1, mode="clip"))
+    rise = _rise_db(clicks)
+    margin = _size_db(clicks) - 2 * np.maximum(rise - _ONSET_DB[0], 0) - threshold_db
+    margin -= _spikiness_db(left[1])
+    margin[_in_trains(clicks)] = -np.inf
+    sure = (strict + margin > 0) & (rise < _ONSET_DB[1])
+    if sure.sum() < 2:
+        return sure
+    return sure | (lenient + margin > -min(_EASING_DB * np.log2(sure.sum()), _MOST_EASING_DB))
+
+
+def _prominence_db(own: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each click's prediction error over what is left nearby, strictly and leniently.
+
+    The strict figure takes the largest peak left, and more where peaks vary as they do in speech.
+    The lenient one overlooks the worst sixth of the surroundings, which may hold another click.
+    `own` is (views, clicks) and `left` is (views, clicks, cells), in dB.
+    """
+    tops = np.sort(left.reshape(*own.shape, 6, -1).max(axis=3))
+    unrest = tops[..., -1] - left.mean(axis=2) - _UNREST_OF_NOISE_DB
+    return (own - tops[..., -1] - unrest).max(axis=0), (own - tops[..., -2]).max(axis=0)
+
+
+def _spikiness_db(left: np.ndarray) -> float:
+    """What counts against all spikes of a passage that is spiky by nature, as close speech is."""
+    sounding = np.sort(left[left > _SILENCE_DB])
+    spread = (
+        sounding[len(sounding) * 99 // 100] - sounding[len(sounding) // 2] if len(sounding) else 0
+    )
+    return float(np.interp(spread, *_SPIKINESS_DB))
 
 
 def _size_db(clicks: ClickSet) -> np.ndarray:
@@ -62,30 +99,32 @@ def _size_db(clicks: ClickSet) -> np.ndarray:
     return np.clip(20 * np.log10(size + 1e-12) / 3, *_SIZE_LIMITS_DB)
 
 
-def _onset_db(clicks: ClickSet) -> np.ndarray:
-    """What counts against a spike for being the attack of a drum, a string or a consonant."""
+def _rise_db(clicks: ClickSet) -> np.ndarray:
+    """The rise in level across each spike: large at the attack of a drum or a consonant."""
     offsets = np.arange(round(_ONSET_SECONDS * clicks.rate) + 2)
     before = clicks.cleaned.take(clicks.starts[:, None] - 1 - offsets, mode="clip").var(axis=1)
     after = clicks.cleaned.take(clicks.ends[:, None] + offsets, mode="clip").var(axis=1)
     # In silence, the last of the click's own tail is not a new sound.
     tail = 1e-3 * np.abs(clicks.waves).max(axis=1) ** 2 + 1e-30
-    rise = 10 * np.log10((after + tail) / (before + tail))
-    return np.where(rise > _ONSET_DB[1], np.inf, 2 * np.maximum(rise - _ONSET_DB[0], 0))
+    return 10 * np.log10((after + tail) / (before + tail))
 
 
 def _in_trains(clicks: ClickSet) -> np.ndarray:
-    """Spikes of like size and sign at even spacing: the pitch pulses of a very low note."""
+    """Four or more like spikes at even spacing: the pitch pulses of a very low note."""
     order = np.argsort(clicks.peaks)
-    at, waves = clicks.peaks[order], clicks.waves[order]
-    size = waves[np.arange(len(at)), np.abs(waves).argmax(axis=1)]
-    gap, ratio = at - at[:, None], size / size[:, None]
-    alike = (gap > 0) & (gap < _LONGEST_PERIOD_SECONDS * clicks.rate) & (ratio > 0.5) & (ratio < 2)
-    first = np.flatnonzero(alike.any(axis=1))
-    following = np.where(alike.any(axis=1), alike.argmax(axis=1), np.arange(len(at)))
-    second, third = following[first], following[following[first]]
-    even = np.abs(gap[second, third] / gap[first, second] - 1) < 0.15
+    at, size = clicks.peaks[order], np.abs(clicks.waves).max(axis=1)[order]
+    longest = _LONGEST_PERIOD_SECONDS * clicks.rate
+    following = np.arange(len(at))
+    for step in (3, 2, 1):
+        ratio = size[step:] / size[:-step]
+        alike = np.flatnonzero((at[step:] - at[:-step] < longest) & (ratio > 0.3) & (ratio < 3.3))
+        following[alike] = alike + step
+    third = following[following]
+    chains = np.array([np.arange(len(at)), following, third, following[third]])
+    periods = np.diff(at[chains], axis=0)
+    even = periods.max(axis=0) < 1.25 * periods.min(axis=0)
     found = np.zeros(len(at), bool)
-    found[order[np.r_[first[even], second[even], third[even]]]] = True
+    found[order[chains[:, even]]] = True
     return found
 
 
@@ -104,10 +143,9 @@ def widen_point(samples: np.ndarray, rate: int, position: int) -> tuple[int, int
     reach = round(_POINT_CONTEXT_SECONDS * rate) + longest_click(rate)
     first = max(0, position - reach)
     clicks = ClickSet(samples[first : position + reach], rate)
-    aim = round(_AIM_SECONDS * rate)
-    low = max(0, position - first - aim)
-    errors = Scanner(clicks.cleaned, rate).errors(clicks.cleaned)[low : position - first + aim + 1]
-    clicks.add_peaks(np.array([low + np.abs(errors).argmax()]))
+    aim, at = round(_AIM_SECONDS * rate), position - first
+    peak = Scanner(clicks.cleaned, rate).largest(clicks.cleaned, at - aim, at + aim + 1)
+    clicks.add_peaks(np.array([peak]))
     clicks.fit_roughly()
     clicks.keep(clicks.fit_finely() > _LEAST_LOG_ODDS)
     if not len(clicks):

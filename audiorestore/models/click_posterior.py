@@ -49,6 +49,35 @@ def prior_precision(count: int, peak: int, size: float, shape: np.ndarray) -> np
 
 
 @kernel
+def _substitute(factor: np.ndarray, inverse: np.ndarray, low: int, i: int) -> None:
+    """Turn row i of the matrix, from column `low`, into that row of its Cholesky factor.
+
+    The rows are short, so four columns go at a time, with indices that cannot be negative.
+    """
+    one, row, first, k = np.uint64(1), np.uint64(i), np.uint64(low), np.uint64(low)
+    while k + np.uint64(4) <= row:
+        k1, k2, k3 = k + one, k + one + one, k + one + one + one
+        a = b = c = d = 0.0
+        for j in range(first, k):
+            a += factor[row, j] * factor[k, j]
+            b += factor[row, j] * factor[k1, j]
+            c += factor[row, j] * factor[k2, j]
+            d += factor[row, j] * factor[k3, j]
+        a = (factor[row, k] - a) * inverse[k]
+        b = (factor[row, k1] - b - a * factor[k1, k]) * inverse[k1]
+        c = (factor[row, k2] - c - a * factor[k2, k] - b * factor[k2, k1]) * inverse[k2]
+        d += a * factor[k3, k] + b * factor[k3, k1] + c * factor[k3, k2]
+        factor[row, k], factor[row, k1], factor[row, k2] = a, b, c
+        factor[row, k3] = (factor[row, k3] - d) * inverse[k3]
+        k = k3 + one
+    for last in range(k, row):
+        a = 0.0
+        for j in range(first, last):
+            a += factor[row, j] * factor[last, j]
+        factor[row, last] = (factor[row, last] - a) * inverse[last]
+
+
+@kernel
 def _grow(
     row: np.ndarray,
     pull: np.ndarray,
@@ -78,8 +107,8 @@ def _grow(
         beside = (near - outer * beside) / pivot
         last_pivot, pivot = pivot, np.sqrt(band[0, at] - beside**2 - outer**2)
         for k in range(low, i):
-            entry = row[i - k] + (near if k == i - 1 else far if k == i - 2 else 0.0)
-            new[k] = (entry - _dot(new[low:k], factor[k, low:])) * inverse[k]
+            new[k] = row[i - k] + (near if k == i - 1 else far if k == i - 2 else 0.0)
+        _substitute(factor, inverse, low, i)
         part = new[low:i]
         inverse[i] = 1 / np.sqrt(max(row[0] + band[0, at] - _dot(part, part), pivot**2))
         whitened[i] = (pull[at] - _dot(part, whitened[low:])) * inverse[i]
@@ -127,6 +156,12 @@ def _put_back(x: np.ndarray, click: np.ndarray, wave: np.ndarray) -> float:
 
 
 @kernel
+def _roughness(wave: np.ndarray) -> float:
+    """About the square of the wave's typical frequency in radians."""
+    return 2 - 2 * _dot(wave[1:], wave) / (_dot(wave, wave) + 1e-300)
+
+
+@kernel
 def subtract_clicks(
     x: np.ndarray,
     clicks: np.ndarray,
@@ -135,12 +170,14 @@ def subtract_clicks(
     orders: np.ndarray,
     shapes: np.ndarray,
     whole: bool,
+    roughest: float,
 ) -> np.ndarray:
     """Estimate each click in turn, given the others, and return the log odds of each.
 
     Works in place. `x` has `waves` subtracted, each from its click's START, before and after.
     The likeliest shape is used, over the likeliest extent or else the `whole` of [FIRST, LAST).
-    That must lie at least the click's order inside `x`, and fit in a row of `waves`.
+    That must lie at least the click's order inside `x`, and fit in a row of `waves`. Unless
+    `whole`, later shapes are passed over once an estimate is rougher than `roughest`.
     """
     odds, step = np.empty(len(clicks)), np.int64(1)  # a literal would compile `_grow` twice
     factor, mean = np.empty((waves.shape[1], waves.shape[1])), np.empty(waves.shape[1])
@@ -151,6 +188,8 @@ def subtract_clicks(
         peak, known = click[PEAK] - origin, click[START] - origin
         odds[c] = -np.inf
         for s in range(len(shapes)):
+            if s and not whole and _roughness(wave) > roughest:
+                break
             shape, last, lead = shapes[s], len(pull) - 1, peak
             band, patience = prior_precision(len(pull), peak, size, shape), int(shape[PATIENCE])
             if not whole:

@@ -6,15 +6,17 @@ from audiorestore.models.click_posterior import END, FIRST, LAST, PEAK, START, s
 from audiorestore.models.whitening import fit_filters
 
 # RISE, DECAY, BLUR, SPREAD, LEAD, TAIL, PATIENCE, in ms except for SPREAD.
-_SHARP = (0.02, 0.15, 0.0, 0.0, 0.07, 0.0, 0.25)
+_SHARP = (0.02, 0.1, 0.0, 0.0, 0.07, 0.0, 0.25)
 # As it leaves a pickup and its equaliser: the treble dies first, and a slow swing follows.
-_RINGING = (0.2, 0.5, 0.035, 0.1, 0.3, 1.0, 0.6)
+_RINGING = (0.2, 0.5, 0.045, 0.1, 0.3, 1.0, 0.6)
+# It is tried only where the sharp estimate is not mostly above this.
+_RINGING_BELOW_HZ = 7000
 _FLAT = (1e6, 1e6, 0.0, 0.0, 0.0, 0.0, 0.0)
 # How far a click may reach from its peak. Cost grows as the cube, hence the limit in samples.
 _BEFORE_MS, _AFTER_MS, _MOST_AFTER = 1.7, 6.3, 768
-_SIDE_MS = 23
+_SIDE_MS = 18
 #: The order of the first, quick models, and so the margin that a click needs at the ends.
-ROUGH_ORDER = 32
+ROUGH_ORDER = 31
 _FINE_MS, _FINEST_MS, _MOST_ORDER = 4.0, 11.6, 1024
 
 
@@ -107,4 +109,7 @@ class ClickSet:
         filters = fit_filters(self.cleaned, np.ascontiguousarray(windows), orders)
         table = np.array(shapes) * np.where(np.arange(7) == 3, 1, self.rate / 1000)
         table[:, -3:] = np.maximum(table[:, -3:], (2, 0, 8))
-        return subtract_clicks(self.cleaned, self._table, self.waves, filters, orders, table, whole)
+        roughest = (2 * np.pi * _RINGING_BELOW_HZ / self.rate) ** 2
+        return subtract_clicks(
+            self.cleaned, self._table, self.waves, filters, orders, table, whole, roughest
+        )

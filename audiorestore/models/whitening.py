@@ -16,25 +16,26 @@ _LEAST_VARIANCE = 1e-13
 
 @kernel
 def _add_lagged_products(part: np.ndarray, lags: np.ndarray) -> float:
-    """Add the tapered autocorrelation, four lags to a pass, and return the taper's energy."""
+    """Add the tapered autocorrelation and return the taper's energy.
+
+    Loads are the bottleneck, so each pass makes eight lags from six of them.
+    """
     count = len(part)
-    x, energy = np.zeros(count + len(lags)), 0.0
+    x, energy = np.zeros(count + len(lags) + 8), 0.0
+    now = x[4:]
     for i in range(count):
         taper = (1 - ((2 * i + 1) / count - 1) ** 2) ** 2
-        x[i] = taper * part[i]
+        now[i] = taper * part[i]
         energy += taper * taper
-    for lag in range(0, len(lags), 4):
-        later = x[lag:]
-        a = b = c = d = 0.0
+    for lag in range(0, len(lags), 8):
+        later = now[lag:]
+        a = b = c = d = e = f = g = h = 0.0
         for i in range(count):
-            a += x[i] * later[i]
-            b += x[i] * later[i + 1]
-            c += x[i] * later[i + 2]
-            d += x[i] * later[i + 3]
-        lags[lag] += a
-        lags[lag + 1] += b
-        lags[lag + 2] += c
-        lags[lag + 3] += d
+            u, v, p, q, r, s = now[i], x[i], later[i], later[i + 1], later[i + 2], later[i + 3]
+            a, b, c, d = a + u * p, b + u * q, c + u * r, d + u * s
+            e, f, g, h = e + v * p, f + v * q, g + v * r, h + v * s
+        for k, total in enumerate((a, b, c, d, e, f, g, h)):
+            lags[lag + k] += total
     return energy
 
 
@@ -62,34 +63,10 @@ def fit_filters(x: np.ndarray, windows: np.ndarray, orders: np.ndarray) -> np.nd
     """(fits, most order + 1) filters, each from its (start, end) pairs in (fits, pairs, 2)."""
     filters = np.zeros((len(windows), orders.max() + 1))
     for k in range(len(windows)):
-        lags, energy = np.zeros(orders[k] // 4 * 4 + 4), 1e-9
+        lags, energy = np.zeros(orders[k] // 8 * 8 + 8), 1e-9
         for w in range(windows.shape[1]):
             energy += _add_lagged_products(
                 x[max(0, windows[k, w, 0]) : max(0, windows[k, w, 1])], lags
             )
         _levinson(lags, energy, filters[k, : orders[k] + 1])
     return filters
-
-
-@kernel
-def whiten(x: np.ndarray, filters: np.ndarray, block: int) -> np.ndarray:
-    """Prediction errors, with one filter to each block. The filters' length is a multiple of 4.
-
-    The first errors, which lack a past, are zero.
-    """
-    taps = filters.shape[1]
-    out = np.zeros(len(x))
-    for k in range(len(filters)):
-        start = max(taps - 1, k * block)
-        target = out[start : (k + 1) * block]
-        for lag in range(3, taps, 4):
-            a, b, c, d = (
-                filters[k, lag],
-                filters[k, lag - 1],
-                filters[k, lag - 2],
-                filters[k, lag - 3],
-            )
-            past = x[start - lag :]
-            for i in range(len(target)):
-                target[i] += a * past[i] + b * past[i + 1] + c * past[i + 2] + d * past[i + 3]
-    return out
