@@ -66,12 +66,12 @@ def test_draws_have_the_dense_mean_and_covariance(order):
 @pytest.mark.parametrize("order", ORDERS.values())
 def test_phasors_equal_the_dense_process(order):
     bank, hop = bank_of(order), 2 * kalman.BLOCK
-    y, amplitudes, _, _ = problem(bank, True)
-    found = kalman.smooth_states(state_space(bank), y, MISSING, hop, amplitudes)
+    y, amplitudes, _, _ = problem(bank, False)
+    found = kalman.smooth_states(state_space(bank), y, MISSING, hop)
     precision = np.linalg.inv(dense(bank, amplitudes)[SEEN][:, SEEN])
     for state, wave in enumerate((np.cos, np.sin)):
         cross = envelopes(bank) * wave(bank.frequency[:, None, None] * LAGS)
-        cross = (cross * amplitudes.T[:, None])[:, ::hop][..., SEEN]
+        cross = cross[:, ::hop][..., SEEN]
         variance = bank.variance[:, None] - np.sum(cross @ precision * cross, axis=2)
         np.testing.assert_allclose(found.mean[..., state].T, cross @ precision @ y[SEEN], atol=1e-7)
         np.testing.assert_allclose(found.variance[..., state].T, variance, atol=1e-7)

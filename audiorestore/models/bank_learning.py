@@ -4,12 +4,16 @@ import numpy as np
 
 from audiorestore.models.ar import burg, interpolate
 from audiorestore.models.matern import FilterBank
+from audiorestore.models.runs import runs
 from audiorestore.models.whittle import find_peaks, first_bank, fit_bank, periodogram
 
 # The first fill's order, as a share of the good samples.
 _FILL_ORDER = 0.2
-# Times the root of the length. A finer spectrum gives bands that only fit the noise.
-_PEAK_ORDER = 3.5
+_MOST_FILL_ORDER = 400
+_DENSE_ROUNDS = 4
+_SMOOTH = np.array([1, -0.5])
+# Times the root of the length and the share of good samples. More would only fit the noise.
+_PEAK_ORDER = 4.6
 # Between the sine and the Hann window, which would waste more of the frame.
 _TAPER_POWER = 0.7
 
@@ -20,26 +24,38 @@ def taper_of(count: int) -> np.ndarray:
 
 
 def first_fill(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """`x`, shape (N,), with an autoregressive fill, since a hole would smear its spectrum."""
-    order = int(_FILL_ORDER * np.count_nonzero(~missing))
-    model = burg(x, order, missing=missing, weights=taper_of(len(x)))
-    return interpolate(x, missing, model.coefficients)
+    """A signal to learn from, since the holes in `x`, shape (N,), would smear its spectrum.
+
+    The fill is autoregressive. It fades in a long gap, so the whole is scaled back to the level
+    of the good samples, which must not all be zero.
+    """
+    if not missing.any():
+        return x
+    taper, good = taper_of(len(x)), np.flatnonzero(~missing)
+    order = min(int(_FILL_ORDER * len(good)), _MOST_FILL_ORDER)
+    a = burg(x, order, missing=missing, weights=taper).coefficients
+    # With no two good samples in a row nothing is learnt, and smoothness is the best guess.
+    filled = interpolate(x, missing, a if len(a) > 1 else _SMOOTH)
+    starts, ends = runs(~missing)
+    if (ends - starts).max() < order:
+        # The runs of good samples were too short for the model, so it learns from its own fill.
+        for _ in range(_DENSE_ROUNDS):
+            filled = interpolate(x, missing, burg(filled, order, weights=taper).coefficients)
+    level = np.average(filled**2, weights=taper**2 * ~missing)
+    return filled * np.sqrt(level / np.average(filled**2, weights=taper**2))
 
 
 def learn_banks(
-    filled: np.ndarray, missing: np.ndarray, order: int, *, total: int, most: int, steps: int
+    signals: np.ndarray, missing: np.ndarray, order: int, *, total: int, most: int, steps: int
 ) -> list[FilterBank]:
-    """A bank for each row of `filled`, (K, N), whose `missing` samples hold a first fill.
+    """A bank for each row of `signals`, (K, N); `missing`, (N,), applies to all of them.
 
     The rows share `total` narrow bands, which go to the strongest peaks, and no row gets more
     than `most`. Each bank has a few broad bands besides. No row may be silent.
     """
-    taper = taper_of(len(missing))
-    # A fill fades in a long gap, which must not lower the level.
-    level = np.average(filled**2, axis=1, weights=taper**2 * ~missing)
-    rows = filled * np.sqrt(level / np.average(filled**2, axis=1, weights=taper**2))[:, None]
+    taper, rows = taper_of(len(missing)), [first_fill(x, missing) for x in signals]
     spectra = [periodogram(x, taper) for x in rows]
-    resolution = int(min(_PEAK_ORDER * np.sqrt(len(missing)), len(missing) / 4))
+    resolution = int(min(_PEAK_ORDER * np.sqrt(len(missing)) * np.mean(~missing), len(missing) / 4))
     peaks = [find_peaks(x, taper, each, resolution) for x, each in zip(rows, spectra, strict=True)]
     least = np.sort(np.concatenate([each.variance[:most] for each in peaks]))[-total:][0]
     banks = []

@@ -29,8 +29,9 @@ class StateSpace(NamedTuple):
     readout: np.ndarray
     #: (BLOCK, D m): A^-k times the first column of the stationary covariance.
     loading: np.ndarray
-    #: (D, m, m): A^BLOCK.
+    #: (D, m, m): A^BLOCK, and its transpose.
     leap: np.ndarray
+    leap_back: np.ndarray
     #: (D, m, m): the stationary covariance.
     stationary: np.ndarray
     #: Variance of the white observation noise; positive.
@@ -85,18 +86,12 @@ def draw(
     return Posterior(np.where(missing, prior + rest.mean, y), rest.variance)
 
 
-def smooth_states(
-    model: StateSpace,
-    y: np.ndarray,
-    missing: np.ndarray,
-    hop: int,
-    amplitudes: np.ndarray | None = None,
-) -> Posterior:
+def smooth_states(model: StateSpace, y: np.ndarray, missing: np.ndarray, hop: int) -> Posterior:
     """Posterior of the states at samples 0, hop, 2 hop..., as (times, D, m).
 
     `hop` is a multiple of `BLOCK`.
     """
-    scales = _scales(model, amplitudes)
+    scales = _scales(model, None)
     filtered = _Filtered(*_forward(model, scales, y, missing, False, hop))
     _, _, scores, information = _backward(model, scales, missing, filtered, hop)
     bands, size, _ = model.leap.shape
@@ -217,7 +212,6 @@ def _backward(
     mean, variance = np.zeros(count), np.zeros(count)
     scores, informations = np.zeros(filtered.states.shape), np.zeros(filtered.explained.shape)
     score, information, scratch = np.zeros(n), np.zeros((n, n)), np.empty((n, n))
-    leap_back = model.leap.transpose(0, 2, 1).copy()
     first = 0
     while hop == 0 and first < count and not missing[first]:
         first += 1
@@ -246,5 +240,5 @@ def _backward(
         if hop and start % hop == 0:
             _add(scores[start // hop], 1.0, score)
             _add(informations[start // hop].ravel(), 1.0, information.ravel())
-        _move(leap_back, score, information, scratch)
+        _move(model.leap_back, score, information, scratch)
     return mean, variance, scores, informations

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from audiorestore.models.kalman import BLOCK, StateSpace
+from audiorestore.models.kalman import BLOCK, StateSpace, smooth_states
 
 #: States in each kernel's envelope.
 ORDERS = {"matern12": 1, "matern32": 2, "matern52": 3}
@@ -43,6 +43,14 @@ class FilterBank(NamedTuple):
         return 2 * self.decay * np.sqrt(2 ** (1 / self.order) - 1)
 
 
+class BandPower(NamedTuple):
+    """(times, D) posterior power of each band."""
+
+    expected: np.ndarray
+    #: The part of it that is posterior variance.
+    uncertain: np.ndarray
+
+
 def state_space(bank: FilterBank) -> StateSpace:
     """The bank's exact discrete form (eq. 5). A band's first two states are its phasor."""
     steps = np.arange(BLOCK)
@@ -54,9 +62,17 @@ def state_space(bank: FilterBank) -> StateSpace:
         readout=np.ascontiguousarray(powers[:BLOCK, :, 0].reshape(BLOCK, -1)),
         loading=loading.reshape(BLOCK, -1),
         leap=powers[-1].copy(),
+        leap_back=powers[-1].transpose(0, 2, 1).copy(),
         stationary=stationary,
         noise=float(bank.noise),
     )
+
+
+def band_power(bank: FilterBank, y: np.ndarray, missing: np.ndarray, hop: int) -> BandPower:
+    """The probabilistic spectrogram of `y` at samples 0, hop...; `hop` is a multiple of `BLOCK`."""
+    states = smooth_states(state_space(bank), y, missing, hop)
+    uncertain = states.variance[..., :2].mean(axis=2)
+    return BandPower(np.mean(states.mean[..., :2] ** 2, axis=2) + uncertain, uncertain)
 
 
 def _transitions(bank: FilterBank, steps: np.ndarray) -> np.ndarray:

@@ -24,9 +24,8 @@ _MOST_SAMPLES = 1500
 
 
 class Neighbourhood(NamedTuple):
-    """Gaps of one channel that are filled together from the samples [start, end)."""
+    """The samples [start, end) that one model is fitted to."""
 
-    gaps: Sequence[Span]
     start: int
     end: int
     sub_bands: int
@@ -47,8 +46,8 @@ class Surroundings:
         self._good = np.flatnonzero(~missing)
         self._longest = int(CONTEXT_SECONDS * rate)
 
-    def neighbourhoods(self, stretch: float) -> Iterator[Neighbourhood]:
-        """Every gap once, with about `stretch` times the usual context."""
+    def neighbourhoods(self, stretch: float) -> Iterator[tuple[Neighbourhood, list[Span]]]:
+        """Every gap once, with those it shares a model with, and about `stretch` times the usual context."""
         # For each number of sub-bands, the groups of gaps and the context of each.
         groups: dict[int, list[tuple[int, list[Span]]]] = {}
         for gap, steady in zip(self._gaps, self._steady, strict=True):
@@ -57,7 +56,7 @@ class Surroundings:
             wanted = min(wanted, self._longest)
             count = _sub_bands(length, wanted)
             alike = groups.setdefault(count, [])
-            if alike and gap.start - alike[-1][1][0].start <= alike[-1][0]:
+            if alike and _joins(gap, *alike[-1]):
                 alike[-1][1].append(gap)
             else:
                 alike.append((max(1, int(min(wanted, count * _MOST_SAMPLES / 2))), [gap]))
@@ -65,7 +64,7 @@ class Surroundings:
             for context, members in alike:
                 limit = min(self._longest, count * _MOST_SAMPLES)
                 start, end = self._widen(members[0].start, members[-1].end, context, limit)
-                yield Neighbourhood(members, start, end, count)
+                yield Neighbourhood(start, end, count), members
 
     def _widen(self, first: int, last: int, context: int, limit: int) -> tuple[int, int]:
         """Reach `context` to each side, and on towards `limit` until half that much is good."""
@@ -81,6 +80,11 @@ class Surroundings:
 
 def _length(gap: Span) -> int:
     return gap.end - gap.start
+
+
+def _joins(gap: Span, context: int, members: Sequence[Span]) -> bool:
+    """A shared model is centred on no gap, so the more gaps it serves, the wider it may reach."""
+    return gap.start - members[0].start <= context * min(2, (2 + len(members)) / 4)
 
 
 def _sub_bands(length: int, context: float) -> int:

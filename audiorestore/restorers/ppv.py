@@ -3,7 +3,7 @@
 import numpy as np
 
 from audiorestore.models import kalman
-from audiorestore.models.bank_learning import first_fill, learn_banks
+from audiorestore.models.bank_learning import learn_banks
 from audiorestore.models.kalman import Posterior
 from audiorestore.models.matern import ORDERS, FilterBank, state_space
 from audiorestore.restorers.subband_filler import SubBandFiller, SubBands
@@ -21,13 +21,12 @@ class PpvFiller(SubBandFiller):
     doubt = (2.0, 1.4)
 
     def _infer(self, bands: SubBands, rng: np.random.Generator) -> list[Posterior]:
-        filled = np.array([first_fill(y, bands.missing) for y in bands.samples])
-        pairs = zip(self._learn(filled, bands.missing), bands.samples, strict=True)
+        pairs = zip(self._learn(bands), bands.samples, strict=True)
         return [self._posterior(bank, y, bands.missing, rng) for bank, y in pairs]
 
-    def _learn(self, filled: np.ndarray, missing: np.ndarray) -> list[FilterBank]:
+    def _learn(self, bands: SubBands) -> list[FilterBank]:
         budget = _BUDGETS[self._settings.effort]
-        return learn_banks(filled, missing, ORDERS[self._settings.kernel], **budget)
+        return learn_banks(bands.samples, bands.missing, ORDERS[self._settings.kernel], **budget)
 
     def _posterior(
         self,

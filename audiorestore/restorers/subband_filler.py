@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -30,8 +31,6 @@ class SubBands(NamedTuple):
     samples: np.ndarray
     #: (N,)
     missing: np.ndarray
-    #: Samples a second in each sub-band.
-    rate: float
 
 
 class SubBandFiller(ABC):
@@ -45,8 +44,11 @@ class SubBandFiller(ABC):
         self._settings = settings
 
     @abstractmethod
-    def _infer(self, bands: SubBands, rng: np.random.Generator) -> Sequence[Posterior]:
-        """Each sub-band's posterior, with a draw for its mean if the settings ask for a sample."""
+    def _infer(self, bands: SubBands, rng: np.random.Generator) -> Sequence[Posterior | None]:
+        """Each sub-band's posterior, or None for white noise.
+
+        A draw takes the mean's place if the settings ask for a sample.
+        """
 
     def context(self, rate: int) -> int:
         return round(CONTEXT_SECONDS * rate)
@@ -67,10 +69,12 @@ class SubBandFiller(ABC):
         # An average of draws would not be a draw.
         stretches = _STRETCHES["fast" if self._settings.fill == "sample" else self._settings.effort]
         means, variance = np.zeros((len(stretches), len(x))), np.zeros(len(x))
+        # Stretches that reach the longest context give the same neighbourhoods.
+        fill_near = cache(partial(self._fill_near, frame, channel))
         for mean, stretch in zip(means, stretches, strict=True):
-            for near in surroundings.neighbourhoods(stretch):
-                found = self._fill_near(frame, channel, near)
-                for start, end, _ in near.gaps:
+            for near, members in surroundings.neighbourhoods(stretch):
+                found = fill_near(near)
+                for start, end, _ in members:
                     inside = slice(start - near.start, end - near.start)
                     mean[start:end] = found.mean[inside]
                     variance[start:end] += found.variance[inside] / len(stretches)
@@ -88,14 +92,14 @@ class SubBandFiller(ABC):
             return Posterior(np.full(len(x), good[0]), np.zeros(len(x)))
         x = np.where(missing, 0, (x - offset) / scale)
         if count == 1:
-            found = self._fill_bands(SubBands(x[None], missing, frame.rate), frame.rng)
+            found = self._fill_bands(SubBands(x[None], missing), frame.rng)
             mean, variance = found.mean[0], found.variance[0]
         else:
             edges = carry_into_gaps(x, missing, _FILTER_REACH * count)
             # A sub-band sample that is mostly good has the rest made up from its edges.
             lost = missing.reshape(-1, count).mean(axis=1) >= 0.5
             samples = subbands.split(edges.mean, count) * ~lost
-            found = self._fill_bands(SubBands(samples, lost, frame.rate / count), frame.rng)
+            found = self._fill_bands(SubBands(samples, lost), frame.rng)
             mean, variance = _join(found, edges, missing)
         return Posterior(offset + scale * mean, scale**2 * variance)
 
@@ -110,7 +114,8 @@ class SubBandFiller(ABC):
         if len(strong) and good.shape[1] >= _LEAST_GOOD_SAMPLES:
             found = self._infer(bands._replace(samples=bands.samples[strong]), rng)
             for band, posterior in zip(strong, found, strict=True):
-                mean[band], variance[band] = posterior
+                if posterior is not None:
+                    mean[band], variance[band] = posterior
         return Posterior(mean, variance)
 
 
