@@ -9,7 +9,7 @@ import numpy as np
 from audiorestore.models.jit import kernel
 from audiorestore.models.matern import FilterBank
 from audiorestore.models.nmf import fit_nmf
-from audiorestore.models.stft import Stft, power_of
+from audiorestore.models.gabor import Gabor, power_of
 from audiorestore.models.whittle import Periodogram, expected_power, fit_bank
 
 _BANK_SECONDS = 0.064
@@ -40,15 +40,15 @@ def _first_bank(power: np.ndarray) -> FilterBank:
 
 def stationary_noise(x: np.ndarray, rate: int, noise: np.ndarray, most: float) -> np.ndarray:
     """GTF: a filter bank learnt by eq. 16, applied as the Wiener filter of eq. 10."""
-    stft = Stft(_BANK_SECONDS * rate, 4, 2)
-    cells = stft.analyse(x)
-    whitened = (power_of(cells).mean(axis=0, dtype=float) + 1e-30) / stft.on_bins(noise)
-    lag_window = np.fft.irfft(np.abs(np.fft.rfft(stft.window.astype(float), 2 * stft.size)) ** 2)
-    observed = Periodogram(whitened, lag_window[: stft.size])
+    gabor = Gabor(_BANK_SECONDS * rate, 4, 2)
+    cells = gabor.analyse(x)
+    whitened = (power_of(cells).mean(axis=0, dtype=float) + 1e-30) / gabor.on_bins(noise)
+    lag_window = np.fft.irfft(np.abs(np.fft.rfft(gabor.window.astype(float), 2 * gabor.size)) ** 2)
+    observed = Periodogram(whitened, lag_window[: gabor.size])
     bank = fit_bank(observed, _first_bank(whitened), _BANK_STEPS)
     total = expected_power(bank, observed).sum(axis=0) + bank.noise
     cells *= np.minimum(1 / np.maximum(total, 1), most).astype(np.float32)
-    return stft.synthesise(cells, len(x))
+    return gabor.synthesise(cells, len(x))
 
 
 @kernel
@@ -75,10 +75,10 @@ def smooth_sub_bands(cells: np.ndarray, amplitude: np.ndarray, pole: np.ndarray)
     return mean * amplitude
 
 
-def _learn_poles(cells: np.ndarray, variance: np.ndarray, stft: Stft) -> np.ndarray:
+def _learn_poles(cells: np.ndarray, variance: np.ndarray, gabor: Gabor) -> np.ndarray:
     """Each band's frequency and width, from its correlation with itself one frame later."""
-    shared = stft.window[stft.hop :] @ stft.window[: -stft.hop]
-    of_noise = shared * np.exp(2j * np.pi * np.arange(stft.bins) / _OVERLAP)
+    shared = gabor.window[gabor.hop :] @ gabor.window[: -gabor.hop]
+    of_noise = shared * np.exp(2j * np.pi * np.arange(gabor.bins) / _OVERLAP)
     scale = np.sqrt(variance) / (1 + variance)
     carrier = cells * scale
     lagged = (carrier[1:] * carrier[:-1].conj()).sum(axis=0)
@@ -91,19 +91,19 @@ def modulated_noise(
     x: np.ndarray, rate: int, noise: np.ndarray, most: float, rng: np.random.Generator
 ) -> np.ndarray:
     """GTF-tNMF in decimated sub-bands: amplitudes by eqs. 22-24, carriers by eq. 25."""
-    stft = Stft(_SUB_BAND_SECONDS * rate, _OVERLAP, 2)
-    level = np.sqrt(stft.on_bins(noise))
-    cells = stft.analyse(x) / level
+    gabor = Gabor(_SUB_BAND_SECONDS * rate, _OVERLAP, 2)
+    level = np.sqrt(gabor.on_bins(noise))
+    cells = gabor.analyse(x) / level
     power = power_of(cells)
     factors = fit_nmf(
         power,
         _COMPONENTS,
-        _TIME_CONSTANT_SECONDS * rate / stft.hop,
+        _TIME_CONSTANT_SECONDS * rate / gabor.hop,
         rng,
         noise=_NOISE_MARGIN,
         weights=_CELL_WEIGHT * power.any(axis=1),
     )
     variance = factors.variance().astype(np.float32)
-    poles = _learn_poles(cells, variance, stft)
+    poles = _learn_poles(cells, variance, gabor)
     cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
-    return stft.synthesise(cells * (most * level), len(x))
+    return gabor.synthesise(cells * (most * level), len(x))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from audiorestore.models.stft import Stft, power_of
+from audiorestore.models.gabor import Gabor, power_of
 
 _WINDOW_SECONDS = 0.064
 # A tile is 6 frames by 4 bins. In noise its power is gamma distributed, with shape 13.5.
@@ -101,21 +101,21 @@ def _curve_under(levels: np.ndarray, trust: np.ndarray, position: np.ndarray) ->
 
 def estimate_noise(x: np.ndarray, rate: int) -> np.ndarray | None:
     """The noise under `x`, float32 (n,) with a peak near 1. None if there is too little to tell."""
-    stft = Stft(min(_WINDOW_SECONDS * rate, len(x) / 12), 2, 2)
-    power = power_of(stft.analyse(x))[1:-2]
+    gabor = Gabor(min(_WINDOW_SECONDS * rate, len(x) / 12), 2, 2)
+    power = power_of(gabor.analyse(x))[1:-2]
     # Digital silence is not the floor, nor is a window that reaches into it.
     sounding = np.pad(power.any(axis=1), 2, "edge")
     power = power[sounding[:-4] & sounding[2:-2] & sounding[4:], 1:-1] + np.float32(1e-20)
     if len(power) < _TILE_FRAMES + 2 or power.shape[1] < 16:
         return None
     tiles, changes = _tiles(power[2:] + power[:-2]) / 2, _tiles(np.abs(power[2:] - power[:-2]))
-    warped = np.log((2 * np.arange(len(tiles)) + 2.5) * rate / stft.size + _KNEE_HZ)
+    warped = np.log((2 * np.arange(len(tiles)) + 2.5) * rate / gabor.size + _KNEE_HZ)
     firsts = np.flatnonzero(np.diff((warped - warped[0]) // _BAND_WIDTH, prepend=-1))
     bands = [slice(*ends) for ends in zip(firsts, [*firsts[1:], len(tiles)], strict=True)]
     floors = np.array([_floor(tiles[band], changes[band]) for band in bands])
     position = np.array([warped[band].mean() for band in bands])
     curve = _curve_under(np.log(floors[:, 0]), _trust(floors), position)
-    wanted = np.log(np.linspace(0, rate / 2, stft.bins) + _KNEE_HZ)
+    wanted = np.log(np.linspace(0, rate / 2, gabor.bins) + _KNEE_HZ)
     return np.exp(np.interp(wanted, position, curve))
 
 
@@ -125,11 +125,11 @@ def measure_noise(sample: np.ndarray) -> np.ndarray:
     They are smoothed over frequency, except at lines such as hum.
     """
     peak = np.abs(sample).max()
-    stft = Stft(min(4096, len(sample) / 6), 2, 2)
-    cells = np.stack([stft.analyse((x / peak).astype(np.float32))[1:-2] for x in sample.T], axis=2)
+    gabor = Gabor(min(4096, len(sample) / 6), 2, 2)
+    cells = np.stack([gabor.analyse((x / peak).astype(np.float32))[1:-2] for x in sample.T], axis=2)
     cells = cells[cells.any(axis=(1, 2))] if cells.any() else cells
     raw = np.einsum("tka,tkb->kab", cells, cells.conj()).real.astype(float) / len(cells)
-    reach = min(_SAMPLE_CELLS // (2 * len(cells)) + 1, stft.bins // 4)
+    reach = min(_SAMPLE_CELLS // (2 * len(cells)) + 1, gabor.bins // 4)
     padded = np.pad(raw, [(reach, reach), (0, 0), (0, 0)], "reflect")
     nearby = sliding_window_view(padded, 2 * reach + 1, axis=0)
     typical = np.median(np.einsum("kaaw->kw", nearby), axis=1)

@@ -8,7 +8,7 @@ from audiorestore.errors import AudioRestoreError
 from audiorestore.frames import Event, Frame, Repair, Span
 from audiorestore.models.noise_floor import SHORTEST_SAMPLE, estimate_noise, measure_noise
 from audiorestore.models.runs import runs
-from audiorestore.models.wiener import expected_noise
+from audiorestore.models.shrinkage import expected_noise
 from audiorestore.settings.denoise import DenoiseSettings
 
 # Noise is estimated over the context too, which is shorter at high rates to bound memory.

@@ -1,0 +1,56 @@
+"""Gabor analysis and exact resynthesis of long signals, in single precision for speed."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from audiorestore.models.jit import kernel
+
+
+class Gabor:
+    """A transform scaled so that white noise of variance 1 has power 1 in every cell.
+
+    Windows last about `samples`, and `overlap` of them cover each sample. The window is a sine
+    raised to `taper`; 2 is Hann's.
+    """
+
+    def __init__(self, samples: float, overlap: int, taper: float) -> None:
+        self.hop = 2 * fft.next_fast_len(max(2, round(samples / overlap / 2)), real=True)
+        self.size = self.hop * overlap
+        self.bins = self.size // 2 + 1
+        window = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** taper
+        self.window = (window / np.linalg.norm(window)).astype(np.float32)
+        cover = (self.window**2).reshape(overlap, -1).sum(axis=0)
+        self._dual = self.window / np.tile(cover, overlap)
+
+    def analyse(self, x: np.ndarray) -> np.ndarray:
+        """(frames, bins) from (n,), which is mirrored at its ends."""
+        lead = self.size - self.hop
+        padded = np.pad(x, (lead, lead + -len(x) % self.hop), "reflect")
+        return fft.rfft(sliding_window_view(padded, self.size)[:: self.hop] * self.window)
+
+    def synthesise(self, cells: np.ndarray, length: int) -> np.ndarray:
+        """The inverse of `analyse`, for a signal of this length."""
+        lead = self.size - self.hop
+        out = np.zeros(len(cells) * self.hop + lead, np.float32)
+        _overlap_add(fft.irfft(cells), self._dual, self.hop, out)
+        return out[lead : lead + length]
+
+    def on_bins(self, spectrum: np.ndarray) -> np.ndarray:
+        """A spectrum on any even grid from 0 to half the rate, moved to this one."""
+        known = np.linspace(0, self.bins - 1, len(spectrum))
+        return np.interp(np.arange(self.bins), known, spectrum).astype(np.float32)
+
+
+@kernel
+def _overlap_add(pieces: np.ndarray, window: np.ndarray, hop: int, out: np.ndarray) -> None:
+    for t in range(len(pieces)):
+        piece, target = pieces[t], out[t * hop :]
+        for i in range(len(window)):
+            target[i] += piece[i] * window[i]
+
+
+def power_of(cells: np.ndarray) -> np.ndarray:
+    """Squared magnitudes."""
+    power = np.abs(cells)
+    return np.square(power, out=power)
