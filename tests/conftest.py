@@ -18,7 +18,7 @@ def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0, **options):
-        options = {"text": True, "errors": "replace"} if not options else options
+        options = options or {"text": True, "errors": "replace"}
         done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
         assert done.returncode == status, done.stderr
         assert "Traceback" not in str(done.stderr)

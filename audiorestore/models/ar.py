@@ -93,7 +93,8 @@ def burg(
 
 def _floats(x: np.ndarray) -> np.ndarray:
     """One array type for every kernel, so that each compiles once."""
-    return np.require(x, np.float64, "CW")
+    x = np.ascontiguousarray(x, np.float64)
+    return x if x.flags.writeable else x.copy()
 
 
 @kernel
@@ -272,6 +273,32 @@ def interpolate(
         out[last:] = synthesise(out[first:last], drive[last:], a)
     if first:
         out[:first] = synthesise(out[first:last][::-1], drive[:first], a)[::-1]
+    return out
+
+
+def interpolate_gap(
+    x: np.ndarray, gap: slice, model: Autoregression
+) -> tuple[np.ndarray, np.ndarray]:
+    """Posterior mean and variance of one gap with `order` known samples on each side."""
+    a = _floats(model.coefficients)
+    order, b, spread = len(a) - 1, _lagged_products(a), np.empty(gap.stop - gap.start)
+    near = x[gap.start - order : gap.stop + order].copy()
+    at = np.arange(order, order + len(spread))
+    near[order : order + len(spread)] = 0
+    mean = _solve_toeplitz(b, _pull(near, at, a, b), spread)
+    return mean, model.variance * np.maximum(spread, 0)
+
+
+@kernel
+def _prediction_errors(x: np.ndarray, reverse: np.ndarray, out: np.ndarray) -> None:
+    for n in range(len(out)):
+        out[n] = _dot(reverse, x[n:])
+
+
+def prediction_errors(x: np.ndarray, a: np.ndarray) -> np.ndarray:
+    """The innovations of x[order:]."""
+    out = np.empty(max(0, len(x) - len(a) + 1))
+    _prediction_errors(_floats(x), a[::-1].copy(), out)
     return out
 
 

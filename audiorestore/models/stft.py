@@ -1,56 +1,44 @@
-"""Short-time Fourier analysis and exact resynthesis, in single precision."""
+"""A short-time Fourier transform with a Hann window and three-quarter overlap, for excerpts."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
-from audiorestore.models.jit import kernel
+_OVERLAP = 4
+_NEARLY_LOGARITHMIC = 0.1
 
 
-class Stft:
-    """A transform scaled so that white noise of variance 1 has power 1 in every cell.
+class Grid(NamedTuple):
+    """Frames `hop` samples apart and four times as long."""
 
-    Windows last about `samples`, and `overlap` of them cover each sample. The window is a sine
-    raised to `taper`; 2 is Hann's.
-    """
+    hop: int
 
-    def __init__(self, samples: float, overlap: int, taper: float) -> None:
-        self.hop = 2 * fft.next_fast_len(max(2, round(samples / overlap / 2)), real=True)
-        self.size = self.hop * overlap
-        self.bins = self.size // 2 + 1
-        window = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** taper
-        self.window = (window / np.linalg.norm(window)).astype(np.float32)
-        cover = (self.window**2).reshape(overlap, -1).sum(axis=0)
-        self._dual = self.window / np.tile(cover, overlap)
+    def _window(self) -> np.ndarray:
+        return np.sin(np.pi * np.arange(_OVERLAP * self.hop) / (_OVERLAP * self.hop)) ** 2
+
+    def centres(self, count: int) -> np.ndarray:
+        """The sample at the middle of each frame."""
+        return (np.arange(count) - 1) * self.hop
 
     def analyse(self, x: np.ndarray) -> np.ndarray:
-        """(frames, bins) from (n,), which is mirrored at its ends."""
-        lead = self.size - self.hop
-        padded = np.pad(x, (lead, lead + -len(x) % self.hop), "reflect")
-        return fft.rfft(sliding_window_view(padded, self.size)[:: self.hop] * self.window)
+        """(..., n) samples to (..., frames, 2 hop + 1) spectra."""
+        n, hop = x.shape[-1], self.hop
+        padded = np.zeros((*x.shape[:-1], (-(-n // hop) + 2 * (_OVERLAP - 1)) * hop))
+        padded[..., (_OVERLAP - 1) * hop :][..., :n] = x
+        frames = np.lib.stride_tricks.sliding_window_view(padded, _OVERLAP * hop, axis=-1)
+        return np.fft.rfft(frames[..., ::hop, :] * self._window())
 
-    def synthesise(self, cells: np.ndarray, length: int) -> np.ndarray:
-        """The inverse of `analyse`, for a signal of this length."""
-        lead = self.size - self.hop
-        out = np.zeros(len(cells) * self.hop + lead, np.float32)
-        _overlap_add(fft.irfft(cells), self._dual, self.hop, out)
-        return out[lead : lead + length]
-
-    def on_bins(self, spectrum: np.ndarray) -> np.ndarray:
-        """A spectrum on any even grid from 0 to half the rate, moved to this one."""
-        known = np.linspace(0, self.bins - 1, len(spectrum))
-        return np.interp(np.arange(self.bins), known, spectrum).astype(np.float32)
-
-
-@kernel
-def _overlap_add(pieces: np.ndarray, window: np.ndarray, hop: int, out: np.ndarray) -> None:
-    for t in range(len(pieces)):
-        piece, target = pieces[t], out[t * hop :]
-        for i in range(len(window)):
-            target[i] += piece[i] * window[i]
+    def synthesise(self, spectra: np.ndarray, n: int) -> np.ndarray:
+        """The (..., n) samples whose transform is closest to `spectra`."""
+        window = self._window()
+        frames = np.fft.irfft(spectra) * (window * self.hop / (window @ window))
+        count = frames.shape[-2] - _OVERLAP + 1
+        parts = frames.reshape(*frames.shape[:-1], _OVERLAP, self.hop)
+        total = sum(parts[..., _OVERLAP - 1 - k :, k, :][..., :count, :] for k in range(_OVERLAP))
+        return np.reshape(total, (*frames.shape[:-2], -1))[..., :n]
 
 
-def power_of(cells: np.ndarray) -> np.ndarray:
-    """Squared magnitudes."""
-    power = np.abs(cells)
-    return np.square(power, out=power)
+def powers_between(first: np.ndarray, last: np.ndarray, progress: np.ndarray) -> np.ndarray:
+    """Powers interpolated almost in dB, but so that one silent end does not silence the rest."""
+    first, last = first**_NEARLY_LOGARITHMIC, last**_NEARLY_LOGARITHMIC
+    return (first + progress.clip(0, 1) * (last - first)) ** (1 / _NEARLY_LOGARITHMIC)
