@@ -15,7 +15,7 @@ class DethumpSettings(Settings):
         choices=("gp", "shape"),
     )
     threshold_db: float = option(
-        20.0,
+        16.0,
         "How far a tail must rise above the usual level below 35 Hz; lower finds more.",
         limits=(0, 60),
         metavar="DB",
