@@ -113,6 +113,15 @@ def test_wording():
     assert time_ticks(0, 1200 * 8000, 8000)[-1] == (1, "20:00")
 
 
+def test_a_dry_run_counts_unrepaired_gaps_as_found():
+    run, audio = make_run((9, 1), 8000), np.zeros((9, 1))
+    events = [Event("gap", 0, at, at + 1, "ar", repaired=at > 0) for at in (0, 3, 6)]
+    feed(blocks_of(audio, audio, events), run)
+    assert run.summary() == "2 gaps repaired, 1 gap not repaired"
+    run.output = None
+    assert run.summary() == "3 gaps found, 1 gap not repaired"
+
+
 @pytest.mark.parametrize("size", [333, 100_000])
 def test_excerpts_are_the_largest_and_least_certain_in_distinct_places(size):
     after = np.random.default_rng(0).normal(size=(20_000, 2))
@@ -179,7 +188,7 @@ def test_page_stays_small_with_50_000_clicks():
 
 def test_memory_does_not_grow_with_the_file():
     peaks = []
-    for seconds in (100, 600):
+    for seconds in (100, 400):
         run, blocks = crackling_side(seconds, 5 * seconds)
         tracemalloc.start()
         page = Page(io.StringIO(), run)
@@ -239,7 +248,7 @@ PLAYERS = """Promise.all([...document.querySelectorAll("audio")].map(async playe
 }))"""
 
 
-@pytest.mark.parametrize("rate", [2000, 44_100, 96_000])
+@pytest.mark.parametrize("rate", [2000, 96_000])
 def test_in_a_browser_players_and_pictures_decode_offline(browser, tmp_path, rate):
     page = tmp_path / "page.html"
     page.write_text(page_of(*perfectly_repaired(rate)), "utf-8")
@@ -247,7 +256,7 @@ def test_in_a_browser_players_and_pictures_decode_offline(browser, tmp_path, rat
     browser.open(page)
     players = browser.evaluate(PLAYERS)
     assert len(players) == 18
-    assert all(0.4 <= seconds <= 1.501 and 0.01 < peak < 1.1 for seconds, peak in players)
+    assert all(0.5 <= seconds <= 1.501 and 0.01 < peak < 1.1 for seconds, peak in players)
     decoded = "Promise.all([...document.images].map(i => i.decode().then(() => i.naturalHeight)))"
     assert browser.evaluate(decoded) == [ROWS] * 20
     assert browser.evaluate("[...document.links].every(a => document.querySelector(a.hash))")

@@ -11,7 +11,7 @@ from audiorestore.frames import Event
 from audiorestore.masks.spans import KINDS
 
 # What is kept on each side of an event, and the most that is kept from its start on.
-_LEAD_SECONDS, _FOLLOW_SECONDS = 0.4, 1.1
+_LEAD_SECONDS, _FOLLOW_SECONDS = 0.5, 1.0
 # Events closer than this, in any channels, would show and sound the same.
 _APART_SECONDS = 0.1
 _LEAST_MARGIN_SECONDS, _HISS_MARGIN_SECONDS = 0.002, 0.005

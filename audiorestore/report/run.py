@@ -65,11 +65,12 @@ class Run:
     def summary(self) -> str:
         """What happened, in one line."""
         verb = "repaired" if self.output else "found"
+        counts = self.repaired if self.output else self.repaired + self.unrepaired
         parts = []
         for kind in self.kinds:
-            if self.repaired[kind]:
+            if counts[kind]:
                 hiss = "hiss reduced" if self.output else "hiss found"
-                parts.append(hiss if kind == "hiss" else f"{counted(kind, self.repaired)} {verb}")
+                parts.append(hiss if kind == "hiss" else f"{counted(kind, counts)} {verb}")
             if self.unrepaired[kind]:
                 parts.append(f"{counted(kind, self.unrepaired)} not repaired")
         if not parts:
