@@ -5,7 +5,14 @@ import numpy as np
 from audiorestore.models.ar import burg, interpolate
 from audiorestore.models.matern import FilterBank
 from audiorestore.models.runs import runs
-from audiorestore.models.whittle import find_peaks, first_bank, fit_bank, periodogram
+from audiorestore.models.whittle import (
+    BROAD_BANDS,
+    Periodogram,
+    find_peaks,
+    first_bank,
+    fit_bank,
+    periodogram,
+)
 
 # The first fill's order, as a share of the good samples.
 _FILL_ORDER = 0.2
@@ -16,6 +23,7 @@ _SMOOTH = np.array([1, -0.5])
 _PEAK_ORDER = 4.6
 # Between the sine and the Hann window, which would waste more of the frame.
 _TAPER_POWER = 0.7
+_LONG_TERM_STEPS = 30
 
 
 def taper_of(count: int) -> np.ndarray:
@@ -63,3 +71,23 @@ def learn_banks(
         count = int(np.count_nonzero(found.variance[:most] >= least))
         banks.append(fit_bank(spectrum, first_bank(spectrum, found, count, order), steps))
     return banks
+
+
+def learn_long_term_bank(
+    x: np.ndarray, frame: int, order: int, bands: int
+) -> tuple[FilterBank, Periodogram]:
+    """A bank of at most `bands`, in order of frequency, and the spectrum that it was fitted to.
+
+    That is the mean periodogram of `x` over overlapping stretches of `frame` samples.
+    """
+    taper = np.hanning(frame + 2)[1:-1]
+    starts = np.linspace(0, len(x) - frame, -(-2 * (len(x) - frame) // frame) + 1).astype(int)
+    parts = [periodogram(x[start : start + frame], taper) for start in starts]
+    spectrum = parts[0]._replace(power=np.mean([part.power for part in parts], axis=0))
+    resolution = int(min(_PEAK_ORDER * np.sqrt(frame), frame / 4))
+    peaks = find_peaks(x, np.ones(len(x)), spectrum, resolution)
+    start = first_bank(spectrum, peaks, bands - BROAD_BANDS, order)
+    bank = fit_bank(spectrum, start, _LONG_TERM_STEPS)
+    rising = np.argsort(bank.frequency)
+    frequency, decay, variance = (each[rising] for each in bank[1:4])
+    return FilterBank(order, frequency, decay, variance, bank.noise), spectrum

@@ -104,6 +104,11 @@ def smooth_states(model: StateSpace, y: np.ndarray, missing: np.ndarray, hop: in
     return Posterior(mean.reshape(-1, bands, size), variance.reshape(-1, bands, size))
 
 
+def hop_for(count: int, most: int) -> int:
+    """The shortest hop at which `smooth_states` gives `count` samples at most `most` times."""
+    return BLOCK * -(-count // (BLOCK * most))
+
+
 def _scales(model: StateSpace, amplitudes: np.ndarray | None) -> np.ndarray:
     """Amplitudes for each state, (T, D m), or one row that holds throughout."""
     if amplitudes is None:

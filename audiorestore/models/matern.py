@@ -44,10 +44,11 @@ class FilterBank(NamedTuple):
 
 
 class BandPower(NamedTuple):
-    """(times, D) posterior power of each band."""
+    """(times, D): the two parts of each band's expected power."""
 
-    expected: np.ndarray
-    #: The part of it that is posterior variance.
+    #: Of the posterior mean.
+    known: np.ndarray
+    #: The posterior variance.
     uncertain: np.ndarray
 
 
@@ -70,9 +71,8 @@ def state_space(bank: FilterBank) -> StateSpace:
 
 def band_power(bank: FilterBank, y: np.ndarray, missing: np.ndarray, hop: int) -> BandPower:
     """The probabilistic spectrogram of `y` at samples 0, hop...; `hop` is a multiple of `BLOCK`."""
-    states = smooth_states(state_space(bank), y, missing, hop)
-    uncertain = states.variance[..., :2].mean(axis=2)
-    return BandPower(np.mean(states.mean[..., :2] ** 2, axis=2) + uncertain, uncertain)
+    mean, variance = smooth_states(state_space(bank), y, missing, hop)
+    return BandPower(np.mean(mean[..., :2] ** 2, axis=2), variance[..., :2].mean(axis=2))
 
 
 def _transitions(bank: FilterBank, steps: np.ndarray) -> np.ndarray:

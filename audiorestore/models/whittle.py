@@ -19,8 +19,8 @@ _LEAST_NOISE = 1e-8
 _FASTEST_DECAY = 0.7
 # Over the whole frame. Slower decays cannot be told apart, and would promise too much.
 _SLOWEST_DECAY = 0.05
-# Bands that cover whatever lies between the peaks.
-_BROAD_BANDS = 3
+#: Bands that cover whatever lies between the peaks.
+BROAD_BANDS = 3
 # Of the scoring steps, in units of the information in one bin.
 _FIRST_DAMPING = 0.7
 _LEAST_DAMPING = 0.2
@@ -77,7 +77,7 @@ def find_peaks(x: np.ndarray, taper: np.ndarray, observed: Periodogram, order: i
 
 def first_bank(observed: Periodogram, peaks: Peaks, count: int, order: int) -> FilterBank:
     """A start for `fit_bank`: the `count` strongest peaks, broad bands and a noise floor."""
-    parts = np.array_split(observed.power, min(_BROAD_BANDS, len(observed.power)))
+    parts = np.array_split(observed.power, min(BROAD_BANDS, len(observed.power)))
     floors = np.array([np.sort(part)[len(part) // 4] for part in parts])
     spacing = np.pi / len(parts)
     return FilterBank(

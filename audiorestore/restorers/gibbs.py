@@ -33,13 +33,13 @@ class GibbsFiller(SubBandFiller):
     def _infer(self, bands: SubBands, rng: np.random.Generator) -> list[Posterior | None]:
         budget, fixed = _BUDGETS[self._settings.effort], self._settings.sinusoids
         filled = np.array([first_fill(y, bands.missing) for y in bands.samples])
-        taken = strongest_atoms(
-            filled,
-            taper_of(len(bands.missing)),
-            fixed or budget.sinusoids,
-            fixed or budget.in_one_sub_band,
-            significant=fixed is None,
-        )
+        taper = taper_of(len(bands.missing))
+        if fixed is None:
+            most = budget.in_one_sub_band
+            taken = strongest_atoms(filled, taper, budget.sinusoids, most, significant=True)
+        else:
+            spare = strongest_atoms(filled, taper, 3 * fixed, fixed, significant=False)
+            taken = _strongest_partials(spare, fixed, len(taper))
         return [
             self._posterior(y, bands.missing, guess, atoms, rng) if atoms else None
             for y, guess, atoms in zip(bands.samples, filled, taken, strict=True)
@@ -68,3 +68,18 @@ class GibbsFiller(SubBandFiller):
         else:
             mean[missing] = draws.mean(axis=0)
         return Posterior(mean, variance)
+
+
+def _strongest_partials(taken: list[list[Atom]], count: int, length: int) -> list[list[Atom]]:
+    """Keep `count` partials. One that also shows, mirrored, in the next sub-band counts once."""
+    ranked = [(band, atom) for band, atoms in enumerate(taken) for atom in atoms]
+    kept: list[list[Atom]] = [[] for _ in taken]
+    for band, atom in sorted(ranked, key=lambda entry: -entry[1].power):
+        other = band + 1 if atom.frequency > np.pi / 2 else band - 1
+        beside = kept[other] if 0 <= other < len(kept) else []
+        if any(abs(atom.frequency + each.frequency - np.pi) < np.pi / length for each in beside):
+            kept[band].append(atom)
+        elif count:
+            kept[band].append(atom)
+            count -= 1
+    return kept

@@ -16,8 +16,9 @@ _COMPONENTS = 3
 _MOST_FRAMES = 24
 _TIME_CONSTANT_SHARE = 0.15
 _NMF_ITERATIONS = 12
-# Inside a gap a band's power is mostly the prior's own, so it counts for less.
-_GAP_WEIGHT = 0.3
+# The smooth prior bridges a gap, unless every frame lies in one.
+_GAP_WEIGHT = 1e-3
+_LEAST_EXPLAINED = 1e-6
 _ADAPTING_STEPS = 3
 
 
@@ -42,18 +43,19 @@ def _amplitudes(
 ) -> list[np.ndarray]:
     """(N, D) for each bank, with a mean square of one, from one factorisation of all the bands."""
     missing, count = bands.missing, len(bands.missing)
-    hop = kalman.BLOCK * -(-count // (kalman.BLOCK * _MOST_FRAMES))
+    hop = kalman.hop_for(count, _MOST_FRAMES)
     times = np.arange(0, count, hop)
-    power = [
-        band_power(bank, y, missing, hop).expected / bank.variance
-        for bank, y in zip(banks, bands.samples, strict=True)
-    ]
+    pairs = zip(banks, bands.samples, strict=True)
+    shares = [np.divide(band_power(bank, y, missing, hop), bank.variance) for bank, y in pairs]
+    known, uncertain = np.concatenate(shares, axis=2)
+    # The data explain only this share of a band's variance, so the mean's power is judged by it.
+    explained = np.maximum(1 - uncertain, _LEAST_EXPLAINED)
     # A narrow band needs several frames to give one independent value.
     independent = np.minimum(1, np.concatenate([bank.bandwidth for bank in banks]) * hop / 4)
-    weights = np.outer(np.where(missing[times], _GAP_WEIGHT, 1), independent)
+    weights = explained * independent * np.where(missing[times], _GAP_WEIGHT, 1)[:, None]
     time_constant = _TIME_CONSTANT_SHARE * len(times)
     factors = fit_nmf(
-        np.hstack(power),
+        known / explained,
         _COMPONENTS,
         time_constant,
         rng,

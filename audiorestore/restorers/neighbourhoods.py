@@ -47,7 +47,7 @@ class Surroundings:
         self._longest = int(CONTEXT_SECONDS * rate)
 
     def neighbourhoods(self, stretch: float) -> Iterator[tuple[Neighbourhood, list[Span]]]:
-        """Every gap once, with those it shares a model with, and about `stretch` times the usual context."""
+        """Every gap once, in groups, with about `stretch` times the usual context."""
         # For each number of sub-bands, the groups of gaps and the context of each.
         groups: dict[int, list[tuple[int, list[Span]]]] = {}
         for gap, steady in zip(self._gaps, self._steady, strict=True):
