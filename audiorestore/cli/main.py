@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from audiorestore.cli import repair
+from audiorestore.cli.analyze import analyze
 from audiorestore.cli.compare import compare
 from audiorestore.cli.console import log, set_verbosity
 from audiorestore.cli.degrade import degrade
@@ -37,7 +38,7 @@ def main() -> None:
 
 for _command in (
     *(repair.conceal, repair.dethump, repair.declick, repair.denoise, repair.restore),
-    *(degrade, compare, demo),
+    *(analyze, degrade, compare, demo),
     presets,
 ):
     main.add_command(_command)
