@@ -15,7 +15,7 @@ from audiorestore.cli.console import log, with_progress
 from audiorestore.engine.atomic import STANDARD_STREAM, is_stream, refuse_existing
 from audiorestore.engine.batch import AUDIO_ROLES, DEFAULT_OUTPUT, Task, plan
 from audiorestore.engine.pipeline import run_stages
-from audiorestore.engine.stages import build_stages, check_recipe, kinds_sought
+from audiorestore.engine.stages import build_stages, check_recipe, kinds_sought, unused_spans
 from audiorestore.engine.stream import BLOCK_FRAMES, Block
 from audiorestore.errors import AudioRestoreError, UsageError, naming
 from audiorestore.masks import find_mask_beside, read_mask
@@ -117,12 +117,16 @@ class Session:
             log.info("%s: %s", path, note)
         return path, mask
 
-    def _describe(self, task: Task, source: Source, mask_path: Path | None) -> Run:
+    def _describe(
+        self, task: Task, source: Source, mask_path: Path | None, mask: Mask | None
+    ) -> Run:
         output = task.outputs.get("output")
         settings = {
             "seed": self.flags["seed"],
             "preset": self.flags["preset"],
-            "mask": mask_path and {"path": str(mask_path), **asdict(self.mask_settings)},
+            "mask": None
+            if mask is None
+            else {"path": str(mask_path), "notes": mask.notes, **asdict(self.mask_settings)},
             **{stage: asdict(values) for stage, values in self.recipe.items()},
         }
         return Run(
@@ -141,9 +145,11 @@ class Session:
         began = time.perf_counter()
         with open_source(task.input) as source:
             mask_path, mask = self._mask(task, source)
-            run = self._describe(task, source, mask_path)
+            run = self._describe(task, source, mask_path, mask)
+            run.warnings += unused_spans(self.recipe, mask) if mask else []
             with naming(source.name):
-                stages = build_stages(self.recipe, mask, source.rate, source.frames, source.read)
+                shape = (source.frames, source.channels)
+                stages = build_stages(self.recipe, mask, source.rate, shape, source.read)
             arrays = source.blocks(BLOCK_FRAMES)
             seed, jobs = self.flags["seed"], self.flags["jobs"]
             with closing(run_stages(stages, arrays, source.rate, seed, jobs)) as blocks:

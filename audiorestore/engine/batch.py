@@ -176,4 +176,6 @@ def plan(
     ]
     tasks = _without_earlier_outputs(tasks, {f.path for f in files if f.branch is None}, force)
     _refuse_clashes(tasks)
+    if mask and len(tasks) > 1 and is_stream(Path(mask)):
+        raise UsageError(f"{mask}: a piped mask can serve only one input; save it as a file")
     return tasks

@@ -22,6 +22,15 @@ def kinds_sought(recipe: Recipe) -> list[str]:
     return [_KIND_OF_STAGE[name] for name in recipe]
 
 
+def unused_spans(recipe: Recipe, mask: Mask) -> list[str]:
+    """A warning for each kind of span in the mask that no stage repairs."""
+    return [
+        f"the mask's {kind} spans ({count}) were not used; `{name}` repairs those"
+        for name, kind in _KIND_OF_STAGE.items()
+        if name not in recipe and (count := len(mask.of_kinds(kind)))
+    ]
+
+
 def check_recipe(recipe: Recipe) -> None:
     """Refuse, before any file is opened, what the settings cannot check by themselves."""
     for settings in recipe.values():
@@ -63,11 +72,15 @@ def _share_of(mask: Mask | None, name: str, recipe: Recipe) -> Mask | None:
 
 
 def build_stages(
-    recipe: Recipe, mask: Mask | None, rate: int, frames: int, read: Reader
+    recipe: Recipe, mask: Mask | None, rate: int, shape: tuple[int, int], read: Reader
 ) -> list[Stage]:
-    """The stages for one recording; `read(start, end)` gives its samples."""
+    """The stages for a recording of (frames, channels); `read(start, end)` gives its samples."""
     stages = []
     for name, settings in recipe.items():
-        restorer = _restorer(name, settings, rate, frames, read)
-        stages.append(Stage(name, restorer, restorer.hop_seconds, _share_of(mask, name, recipe)))
+        restorer = _restorer(name, settings, rate, shape[0], read)
+        share = _share_of(mask, name, recipe)
+        if name == "conceal" and share is not None:
+            # A frame must see where a gap ends, though the mask gives it packet by packet.
+            share = share.joined(shape[1])
+        stages.append(Stage(name, restorer, restorer.hop_seconds, share))
     return stages

@@ -47,7 +47,7 @@ class Workers(NamedTuple):
     """The threads that frames run on."""
 
     executor: Executor
-    count: int
+    threads: int
 
 
 def numbered(arrays: Iterable[np.ndarray]) -> Iterator[Block]:
@@ -159,7 +159,7 @@ def run_stage(
                     job = workers.executor.submit(_restore, stage, parts, start, own, rate, seed)
                 running.append((start, job))
                 position += hop
-                if len(running) <= workers.count + 1:
+                if len(running) <= workers.threads + 1:
                     continue
             if not running:
                 break

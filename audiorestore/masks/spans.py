@@ -40,6 +40,19 @@ class Mask:
         keep = np.isin(self.kinds, [KINDS.index(kind) for kind in kinds])
         return Mask(self.starts[keep], self.ends[keep], self.channels[keep], self.kinds[keep])
 
+    def joined(self, channel_count: int) -> "Mask":
+        """The same samples and points, with no two spans of a channel touching."""
+        shared = (self.channels == ALL_CHANNELS).all()
+        points = self.starts == self.ends
+        parts = [(self.starts[points], self.ends[points], self.channels[points])]
+        for channel in [ALL_CHANNELS] if shared else range(channel_count):
+            own = ~points & np.isin(self.channels, (channel, ALL_CHANNELS))
+            starts, reach = self.starts[own], np.maximum.accumulate(self.ends[own])
+            opens = starts > np.r_[-1, reach[:-1]]
+            parts.append((starts[opens], reach[np.roll(opens, -1)], np.full(opens.sum(), channel)))
+        starts, ends, channels = map(np.concatenate, zip(*parts, strict=True))
+        return Mask(starts, ends, channels)
+
     def touching(self, start: int, end: int) -> np.ndarray:
         """Indices of the spans that overlap or border on [start, end)."""
         first, last = np.searchsorted(self._reach, start), np.searchsorted(self.starts, end)

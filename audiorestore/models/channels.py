@@ -22,7 +22,7 @@ def predict_channel(
     cross = (wanted * given.conj()).sum(axis=0)
     wanted_power, given_power = ((np.abs(z) ** 2).sum(axis=0) + tiny for z in (wanted, given))
     coherence = np.abs(cross) / wanted_power * np.abs(cross) / given_power
-    chance = min(0.5, 2 * hop / max(1, np.count_nonzero(good)))
+    chance = min(0.5, 2 * hop / max(1, int(good.sum())))
     shrink = np.maximum(coherence - chance, 0) / (coherence * (1 - chance) + tiny)
     return Grid(hop).synthesise(whole * (shrink * cross / given_power), len(target))
 

@@ -94,7 +94,8 @@ def fit(window: Window, context: int, estimates: Estimates = "if needed") -> ar.
     else:
         unusable = window.missing if estimates == "never" else np.zeros_like(window.missing)
     weights = _taper(2 * context + window.length)[context - window.stretch.start :]
-    order = min(order, _supported_order(unusable))
+    good = np.flatnonzero(~window.missing)
+    order = min(order, _supported_order(unusable), int(good[-1] - good[0]) if len(good) else 0)
     return ar.burg(window.samples, order, missing=unusable, weights=weights)
 
 
@@ -115,7 +116,7 @@ def _bridge(window: Window, model: ar.Autoregression) -> tuple[np.ndarray, np.nd
 def _unknowns(window: Window, order: int) -> np.ndarray:
     """The stretch's missing samples, and those of neighbours close and small enough to join."""
     near = window.reach(min(order, 2 * window.length))
-    count = np.count_nonzero(window.missing[near])
+    count = int(window.missing[near].sum())
     if count * min(count, order) ** 2 > _JOINT_COST:
         near = window.stretch
     unknown = np.zeros_like(window.missing)

@@ -74,7 +74,7 @@ class Concealer:
         if self._settings.fill == "natural":
             add_texture(fill, std, own, sorted(set(gaps) - set(own)), frame)
         for gap in own:
-            _limit(fill, gap, frame)
+            _limit(fill[gap.start : gap.end, gap.channel], gap, frame)
         return Repair(correction=fill, std=std, replaced=replaced, events=events)
 
     def _ask_filler(self, frame: Frame, gaps: list[Span]) -> Repair:
@@ -157,13 +157,14 @@ def _fades(frame: Frame, gap: Span) -> np.ndarray:
             lost = np.pad(missing[::step][:edge], (0, length), constant_values=True)
             window = Window(side, lost, slice(edge, edge + length))
             out[::step][:length] = fade * quick_fill(window, frame.rate).mean
+    _limit(out, gap, frame)
     return out
 
 
-def _limit(fill: np.ndarray, gap: Span, frame: Frame) -> None:
-    """Bend down a fill that is far louder than anything near it."""
+def _limit(x: np.ndarray, gap: Span, frame: Frame) -> None:
+    """Bend down, in place, a fill `x` that is far louder than anything near it."""
     reach = round(_PEAK_SECONDS * frame.rate)
     near = frame.samples[max(0, gap.start - reach) : gap.end + reach, gap.channel]
-    knee, x = _MOST_OVERSHOOT * np.abs(near).max() / 2, fill[gap.start : gap.end, gap.channel]
+    knee = _MOST_OVERSHOOT * np.abs(near).max() / 2
     if (over := np.abs(x) > knee).any():
         x[over] = np.sign(x[over]) * knee * (1 + np.tanh(np.abs(x[over]) / knee - 1)) if knee else 0
