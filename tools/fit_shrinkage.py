@@ -1,10 +1,9 @@
-"""Fit the networks of `denoise` to synthetic scenes, and rewrite models/shrinkage.json.
+"""Fit the networks of `denoise` to synthetic scenes, and rewrite models/shrinkage.txt.
 
 Run `python tools/fit_shrinkage.py` after changing the features or the scenes. Least squares on
 draws from a prior converges to the posterior mean, so that is what the networks learn.
 """
 
-import json
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +14,7 @@ from audiorestore.models.gabor import power_of
 
 SCENES, SECONDS = 200, 4
 SNR_DB = (-3, 30)
-WIDTHS = (shrinkage.FEATURES, 16, 16, 1)
+WIDTHS = (shrinkage.FEATURES, shrinkage.WIDTH, shrinkage.WIDTH, 1)
 STEPS, BATCH, STEP_SIZE = 20000, 1024, 0.01
 # Cells are drawn in proportion to their weight in the error up to this, and weighted beyond it.
 DRAWN_UP_TO, DRAWN_SHARE, MOST_WEIGHT = 10, 0.4, 30
@@ -48,8 +47,10 @@ def examples(gabor, noisy, noise, spectrum, rng):
 
 def slopes(layers, batch):
     """Of the weighted squared error, in each layer."""
-    *inputs, log_odds = shrinkage.activations(layers, batch[:, :-2].T)
-    share = (1 + np.tanh(log_odds / 2)) / 2
+    inputs = [batch[:, :-2].T]
+    for layer in layers[:-1]:
+        inputs.append(np.maximum(layer @ inputs[-1], 0))
+    share = (1 + np.tanh(layers[-1] @ inputs[-1] / 2)) / 2
     error, found = batch[:, -1] * (share - batch[:, -2]) * share * (1 - share), []
     for layer, values in zip(layers[::-1], inputs[::-1], strict=True):
         found.insert(0, error @ values.T)
@@ -76,8 +77,9 @@ def main():
     for seconds in shrinkage.WINDOW_SECONDS:
         gabor = shrinkage.transform(seconds, scenes.RATE)
         layers = fit(np.vstack([examples(gabor, *mixture, rng) for mixture in heard]), rng)
-        networks.append([layer.astype(float).round(4).tolist() for layer in layers])
-    shrinkage.WEIGHTS_FILE.write_text(json.dumps(networks).replace("], ", "],\n") + "\n")
+        networks += [np.pad(w, [(0, 0), (0, shrinkage.WIDTH - w.shape[1])]) for w in layers]
+    header = "Written by tools/fit_shrinkage.py: three layers for each window, a unit to a row."
+    np.savetxt(shrinkage.WEIGHTS_FILE, np.vstack(networks), "%.4f", header=header)
 
 
 if __name__ == "__main__":

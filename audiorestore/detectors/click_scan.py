@@ -6,11 +6,10 @@ The error is seen in two views, as it is and smoothed, and is summarised in cell
 import numpy as np
 
 from audiorestore.models.jit import kernel
-from audiorestore.models.whitening import fit_filters
+from audiorestore.models.whitening import fit_filters, rough_order
 
 _CELL_SECONDS = 0.00145
 _BLOCK_CELLS = 16
-_ORDER = 31
 # Worn and equalised clicks have little treble, and show better once the error is smoothed.
 _SMOOTHING_SECONDS = 0.000136
 # A spike is this many times the error's level over the cells on its louder side.
@@ -101,7 +100,9 @@ class Scanner:
         block = _BLOCK_CELLS * self.cell
         firsts = np.arange(0, len(x), block) - block // 2
         windows = firsts[:, None, None] + np.array([0, 2 * block])
-        self._filters = fit_filters(x, windows, np.full(len(firsts), _ORDER)).astype(np.float32)
+        self._filters = fit_filters(x, windows, np.full(len(firsts), rough_order(rate))).astype(
+            np.float32
+        )
 
     def _summary(self, x: np.ndarray, blocks: np.ndarray | None = None) -> np.ndarray:
         out = np.zeros((2, -(-len(x) // self.cell), 3))

@@ -12,7 +12,6 @@ from audiorestore.models.click_set import ClickSet, longest_click
 # Taking out the large clicks uncovers the small ones beside them. The search ends once a round
 # raises the energy taken out by less than this factor.
 _MOST_ROUNDS, _SETTLED = 4, 1.1
-_LEAST_LOG_ODDS = 8.0
 _SURROUNDINGS_SECONDS = 0.06
 # How far the largest of those cells' peaks exceeds their mean in Gaussian noise.
 _UNREST_OF_NOISE_DB = 4.0
@@ -42,14 +41,14 @@ def find_clicks(samples: np.ndarray, rate: int, threshold_db: float) -> ClickSet
         near = scanner.cell // 2
         new = known.searchsorted(spikes - near) == known.searchsorted(spikes + near)
         clicks.add_peaks(spikes[new])
-        clicks.keep(clicks.fit_roughly() > _LEAST_LOG_ODDS)
+        clicks.fit_roughly()
         if not len(clicks):
             return clicks
         before, taken = taken, float(np.vdot(clicks.waves, clicks.waves))
         if taken < _SETTLED * before:
             break
     clicks.keep(_judge(clicks, original, scanner, threshold_db))
-    clicks.keep(clicks.fit_finely() > _LEAST_LOG_ODDS)
+    clicks.fit_finely()
     return clicks
 
 
@@ -147,7 +146,7 @@ def widen_point(samples: np.ndarray, rate: int, position: int) -> tuple[int, int
     peak = Scanner(clicks.cleaned, rate).largest(clicks.cleaned, at - aim, at + aim + 1)
     clicks.add_peaks(np.array([peak]))
     clicks.fit_roughly()
-    clicks.keep(clicks.fit_finely() > _LEAST_LOG_ODDS)
+    clicks.fit_finely()
     if not len(clicks):
         return position, position + 1
     return first + int(clicks.starts[0]), first + int(clicks.ends[0])

@@ -50,7 +50,11 @@ def _overlap_add(pieces: np.ndarray, window: np.ndarray, hop: int, out: np.ndarr
             target[i] += piece[i] * window[i]
 
 
+@kernel
 def power_of(cells: np.ndarray) -> np.ndarray:
-    """Squared magnitudes."""
-    power = np.abs(cells)
-    return np.square(power, out=power)
+    """Squared magnitudes of (frames, bins)."""
+    power = np.empty(cells.shape, np.float32)
+    for t in range(len(cells)):
+        for k in range(cells.shape[1]):
+            power[t, k] = cells[t, k].real * cells[t, k].real + cells[t, k].imag * cells[t, k].imag
+    return power

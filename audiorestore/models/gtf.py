@@ -6,24 +6,26 @@ noise. They take at most the share `most` of any frequency.
 
 import numpy as np
 
+from audiorestore.models.gabor import Gabor, power_of
 from audiorestore.models.jit import kernel
 from audiorestore.models.matern import FilterBank
 from audiorestore.models.nmf import fit_nmf
-from audiorestore.models.gabor import Gabor, power_of
 from audiorestore.models.whittle import Periodogram, expected_power, fit_bank
 
 _BANK_SECONDS = 0.064
 _BANDS = 40
 _BANK_STEPS = 12
 
-_SUB_BAND_SECONDS = 0.046
+# Two banks, one for glides and one for partials. Their results are averaged.
+_SUB_BAND_SECONDS = (0.032, 0.08)
 _OVERLAP = 4
-_COMPONENTS = 16
+_FINE_HZ = 3000
+_COMPONENTS = 20
 _TIME_CONSTANT_SECONDS = 0.025
 # NMF is told of a little more noise than there is, so that no component models its ripples.
-_NOISE_MARGIN = 1.2
+_NOISE_MARGIN = 1.35
 # Overlapping windows see the same noise, so a cell is worth less than one observation.
-_CELL_WEIGHT = 0.6
+_CELL_WEIGHT = 0.5
 
 
 def _first_bank(power: np.ndarray) -> FilterBank:
@@ -87,23 +89,41 @@ def _learn_poles(cells: np.ndarray, variance: np.ndarray, gabor: Gabor) -> np.nd
     return (pole * 0.98 / np.maximum(np.abs(pole), 0.98)).astype(np.complex64)
 
 
+def _noise_in_bank(
+    x: np.ndarray, rate: int, noise: np.ndarray, gabor: Gabor, rng: np.random.Generator
+) -> np.ndarray:
+    level = np.sqrt(gabor.on_bins(noise))
+    cells = gabor.analyse(x) / level
+    fine, time_constant = _FINE_HZ * gabor.size / rate, _TIME_CONSTANT_SECONDS * rate / gabor.hop
+    variance = _learn_variance(power_of(cells), fine, time_constant, rng)
+    poles = _learn_poles(cells, variance, gabor)
+    cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
+    cells *= level
+    return gabor.synthesise(cells, len(x))
+
+
+def _learn_variance(
+    power: np.ndarray, fine: float, time_constant: float, rng: np.random.Generator
+) -> np.ndarray:
+    """By NMF. Above the `fine` bands, ever more neighbours share an amplitude, to bound cost."""
+    bands = np.arange(power.shape[1])
+    group = np.minimum(bands, fine * (1 + np.log(np.maximum(bands / fine, 1))))
+    firsts = np.flatnonzero(np.diff(group.astype(int), prepend=-1))
+    sizes = np.diff(firsts, append=len(bands))
+    factors = fit_nmf(
+        np.add.reduceat(power, firsts, axis=1) / sizes.astype(np.float32),
+        _COMPONENTS,
+        time_constant,
+        rng,
+        noise=_NOISE_MARGIN,
+        weights=_CELL_WEIGHT * np.outer(power.any(axis=1), sizes),
+    )
+    return factors.variance().astype(np.float32).repeat(sizes, axis=1)
+
+
 def modulated_noise(
     x: np.ndarray, rate: int, noise: np.ndarray, most: float, rng: np.random.Generator
 ) -> np.ndarray:
     """GTF-tNMF in decimated sub-bands: amplitudes by eqs. 22-24, carriers by eq. 25."""
-    gabor = Gabor(_SUB_BAND_SECONDS * rate, _OVERLAP, 2)
-    level = np.sqrt(gabor.on_bins(noise))
-    cells = gabor.analyse(x) / level
-    power = power_of(cells)
-    factors = fit_nmf(
-        power,
-        _COMPONENTS,
-        _TIME_CONSTANT_SECONDS * rate / gabor.hop,
-        rng,
-        noise=_NOISE_MARGIN,
-        weights=_CELL_WEIGHT * power.any(axis=1),
-    )
-    variance = factors.variance().astype(np.float32)
-    poles = _learn_poles(cells, variance, gabor)
-    cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
-    return gabor.synthesise(cells * (most * level), len(x))
+    banks = [Gabor(seconds * rate, _OVERLAP, 2) for seconds in _SUB_BAND_SECONDS]
+    return most * np.mean([_noise_in_bank(x, rate, noise, bank, rng) for bank in banks], axis=0)

@@ -5,28 +5,32 @@ for it, fitted to draws from the prior by tools/fit_shrinkage.py. It sees only p
 power, so it is indifferent to level, to the noise's colour and to the sample rate.
 """
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from audiorestore.models.jit import kernel
 from audiorestore.models.gabor import Gabor
+from audiorestore.models.jit import kernel
 
 #: A short window for attacks and glides, and a long one for partials. Their results are averaged.
 WINDOW_SECONDS = (0.032, 0.11)
-WEIGHTS_FILE = Path(__file__).with_name("shrinkage.json")
-FEATURES = 15
+WEIGHTS_FILE = Path(__file__).with_name("shrinkage.txt")
+FEATURES, WIDTH = 15, 16
+# Cells that go through the network together. Not a power of two, which would crowd the cache.
+_ROW = 144
 # Rows are mirrored by this many bins, half of the widest average.
 _EDGE = 40
 # Power over noise power is clipped to the range that the network was fitted on.
 _MOST_RATIO = 1e5
 # Whatever the network says, a cell loses no more than this times the noise's share of its power.
 _BOUND = 20.0
+# Limits on three features that noise alone seldom passes, and the log odds of a cell within them.
+_PLAIN = (np.float32(0.42), np.float32(0.09), np.float32(0.08))
+_CERTAIN = 4.0
 # Enough to amortise a call, and few enough to stay in the processor's cache.
-_CELLS_AT_ONCE = 8192
+_CELLS_AT_ONCE = 16384
 
 
 def transform(seconds: float, rate: int) -> Gabor:
@@ -127,20 +131,54 @@ def describe(cells: np.ndarray, noise: np.ndarray) -> Iterator[tuple[slice, np.n
         yield slice(first, first + step), features.reshape(FEATURES, -1)
 
 
-def activations(layers: Sequence[np.ndarray], features: np.ndarray) -> list[np.ndarray]:
-    """The input of each layer, then (1, cells) log odds of noise against signal."""
-    values = [features]
-    for layer in layers[:-1]:
-        values.append(_rectified(layer @ values[-1]))
-    return [*values, layers[-1] @ values[-1]]
+@kernel
+def _layer(weights: np.ndarray, work: np.ndarray) -> None:
+    """One rectified layer, from the first WIDTH rows of `work` to the next WIDTH.
+
+    The rows are flat and of a fixed length, so that the compiler unrolls and vectorises all this.
+    """
+    for unit in range(0, WIDTH, 4):
+        p, q, r, s = weights[unit], weights[unit + 1], weights[unit + 2], weights[unit + 3]
+        for i in range(_ROW):
+            a = b = c = d = zero = np.float32(0)
+            for k in range(WIDTH):
+                v = work[k * _ROW + i]
+                a, b, c, d = a + p[k] * v, b + q[k] * v, c + r[k] * v, d + s[k] * v
+            at = (WIDTH + unit) * _ROW + i
+            work[at], work[at + _ROW] = max(a, zero), max(b, zero)
+            work[at + 2 * _ROW], work[at + 3 * _ROW] = max(c, zero), max(d, zero)
 
 
 @kernel
-def _rectified(values: np.ndarray) -> np.ndarray:
-    flat = values.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = max(flat[i], np.float32(0))
-    return values
+def _plain_noise(features: np.ndarray, first: int, count: int) -> bool:
+    """Whether these cells can be spared the network, as most of the treble can."""
+    tone, patch, band = features[0, first:], features[7, first:], features[6, first:]
+    raised = 0
+    for i in range(count):
+        raised += (tone[i] > _PLAIN[0]) | (patch[i] > _PLAIN[1]) | (band[i] > _PLAIN[2])
+    return raised == 0
+
+
+@kernel
+def log_odds(weights: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """Of noise against signal in each cell. `weights` stacks three layers, WIDTH wide."""
+    out, work = np.zeros(features.shape[1], np.float32), np.zeros(3 * WIDTH * _ROW, np.float32)
+    for first in range(0, len(out), _ROW):
+        part = out[first : first + _ROW]
+        if _plain_noise(features, first, len(part)):
+            part[:] = _CERTAIN
+            continue
+        for k in range(FEATURES):
+            source, target = features[k, first:], work[k * _ROW :]
+            for i in range(len(part)):
+                target[i] = source[i]
+        _layer(weights, work)
+        _layer(weights[WIDTH:], work[WIDTH * _ROW :])
+        for k in range(WIDTH):
+            weight, source = weights[2 * WIDTH, k], work[(2 * WIDTH + k) * _ROW :]
+            for i in range(len(part)):
+                part[i] += weight * source[i]
+    return out
 
 
 @kernel
@@ -156,19 +194,18 @@ def _keep_noise(cells: np.ndarray, tanh: np.ndarray, noise: np.ndarray, most: fl
 
 
 @cache
-def _networks() -> list[list[np.ndarray]]:
-    networks = json.loads(WEIGHTS_FILE.read_text())
-    return [[np.array(layer, np.float32) for layer in layers] for layers in networks]
+def _networks() -> np.ndarray:
+    return np.loadtxt(WEIGHTS_FILE, np.float32).reshape(len(WINDOW_SECONDS), -1, WIDTH)
 
 
 def expected_noise(x: np.ndarray, rate: int, noise: np.ndarray, most: float) -> np.ndarray:
     """The posterior mean of the noise in float32 `x`, taking at most the share `most` of a cell."""
     out = np.zeros_like(x)
-    for seconds, layers in zip(WINDOW_SECONDS, _networks(), strict=True):
+    for seconds, weights in zip(WINDOW_SECONDS, _networks(), strict=True):
         gabor = transform(seconds, rate)
         cells, variance = gabor.analyse(x), gabor.on_bins(noise)
         for frames, features in describe(cells, variance):
-            tanh = np.tanh(activations(layers, features)[-1] / 2)
+            tanh = np.tanh(log_odds(weights, features) / 2)
             _keep_noise(cells[frames], tanh.reshape(-1, gabor.bins), variance, most)
         out += gabor.synthesise(cells, len(x))
     out /= len(WINDOW_SECONDS)

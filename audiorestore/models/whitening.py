@@ -14,6 +14,11 @@ _FLOOR = 1e-7
 _LEAST_VARIANCE = 1e-13
 
 
+def rough_order(rate: int) -> int:
+    """An order that follows a spectrum's outline but not its partials: about 0.7 ms."""
+    return 32 * min(max(round(rate / 48000), 1), 4) - 1
+
+
 @kernel
 def _add_lagged_products(part: np.ndarray, lags: np.ndarray) -> float:
     """Add the tapered autocorrelation and return the taper's energy.

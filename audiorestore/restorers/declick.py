@@ -8,7 +8,7 @@ import numpy as np
 from audiorestore.detectors.clicks import find_clicks, widen_point
 from audiorestore.frames import Event, Frame, Repair, Span
 from audiorestore.models.ar import burg, interpolate
-from audiorestore.models.click_set import ROUGH_ORDER, ClickSet, longest_click
+from audiorestore.models.click_set import ClickSet, longest_click
 from audiorestore.settings.declick import DeclickSettings
 
 _CONTEXT_SECONDS = 0.2
@@ -65,7 +65,8 @@ class Declicker:
     def _clicks(self, x: np.ndarray, channel: int, frame: Frame) -> list[_Click]:
         if frame.spans is None:
             return list(self._found(x, frame.rate))
-        spans = [span for span in frame.spans if span.channel == channel]
+        joined = _merged((s.start, s.end, s.start) for s in frame.spans if s.channel == channel)
+        spans = [Span(start, end, channel) for start, end, _ in joined]
         longest = _LONGEST_MARK_SECONDS * frame.rate
         marks = [span for span in spans if span.end - span.start <= longest]
         passages = [span for span in spans if span.end - span.start > longest]
@@ -117,9 +118,9 @@ def _marked(x: np.ndarray, marks: list[Span], rate: int) -> list[_Click]:
     if not len(spans):
         return []
     starts, ends, _ = spans.T
-    fits = (ends - starts <= longest_click(rate)) & (starts >= ROUGH_ORDER)
-    fits &= ends <= len(x) - ROUGH_ORDER
     clicks, marked = ClickSet(x, rate), np.zeros(len(x), bool)
+    fits = (ends - starts <= longest_click(rate)) & (starts >= clicks.margin)
+    fits &= ends <= len(x) - clicks.margin
     for start, end, _ in spans:
         marked[start:end] = True
     for start, end, _ in spans[~fits]:

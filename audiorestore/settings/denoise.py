@@ -15,7 +15,7 @@ class DenoiseSettings(Settings):
         choices=("auto", "gtf", "gtf-nmf"),
     )
     reduce_db: float = option(
-        20.0, "The most that any frequency is turned down.", limits=(0, 60), metavar="DB"
+        24.0, "The most that any frequency is turned down.", limits=(0, 60), metavar="DB"
     )
     noise: str | None = option(
         None,
