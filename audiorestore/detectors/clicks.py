@@ -20,10 +20,12 @@ _SPIKINESS_DB = ((4.0, 10.0), (-2.0, 7.0))
 _SILENCE_DB = -40.0
 # Size against the whole passage counts for a third, within these limits.
 _SIZE_LIMITS_DB = (-6.0, 6.0)
-# A rise in level across the spike counts against it from the first, and makes it unsure at the second.
+# A rise in level across a spike counts against it above the first. Above the second it is unsure.
 _ONSET_DB = (6.0, 12.0)
 _ONSET_SECONDS = 0.01
-_LONGEST_PERIOD_SECONDS = 0.033
+# Pulses of a train are compared over this many samples on each side of their peaks.
+_LONGEST_PERIOD_SECONDS, _CORE = 0.033, 8
+_LIKENESS, _UNEVENNESS = 0.5, 1.2
 # Each doubling in the number of sure clicks lowers the threshold for the rest, up to a limit.
 _EASING_DB, _MOST_EASING_DB = 4.0, 12.0
 # How far from a point mark its click may lie.
@@ -111,17 +113,21 @@ def _rise_db(clicks: ClickSet) -> np.ndarray:
 def _in_trains(clicks: ClickSet) -> np.ndarray:
     """Four or more like spikes at even spacing: the pitch pulses of a very low note."""
     order = np.argsort(clicks.peaks)
-    at, size = clicks.peaks[order], np.abs(clicks.waves).max(axis=1)[order]
-    longest = _LONGEST_PERIOD_SECONDS * clicks.rate
-    following = np.arange(len(at))
+    at, waves = clicks.peaks[order], clicks.waves[order]
+    tops = np.abs(waves).argmax(axis=1)[:, None]
+    cores = np.take_along_axis(
+        np.pad(waves, [(0, 0), (_CORE, _CORE)]), tops + np.arange(2 * _CORE + 1), 1
+    )
+    energy, following = (cores**2).sum(axis=1), np.arange(len(at))
     for step in (3, 2, 1):
-        ratio = size[step:] / size[:-step]
-        alike = np.flatnonzero((at[step:] - at[:-step] < longest) & (ratio > 0.3) & (ratio < 3.3))
-        following[alike] = alike + step
+        shared = (cores[step:] * cores[:-step]).sum(axis=1)
+        alike = shared > _LIKENESS * (energy[step:] + energy[:-step]) / 2
+        near = at[step:] - at[:-step] < _LONGEST_PERIOD_SECONDS * clicks.rate
+        following[:-step][alike & near] = step + np.flatnonzero(alike & near)
     third = following[following]
     chains = np.array([np.arange(len(at)), following, third, following[third]])
     periods = np.diff(at[chains], axis=0)
-    even = periods.max(axis=0) < 1.25 * periods.min(axis=0)
+    even = periods.max(axis=0) < _UNEVENNESS * periods.min(axis=0)
     found = np.zeros(len(at), bool)
     found[order[chains[:, even]]] = True
     return found

@@ -24,9 +24,9 @@ class Gabor:
         self._dual = self.window / np.tile(cover, overlap)
 
     def analyse(self, x: np.ndarray) -> np.ndarray:
-        """(frames, bins) from (n,), which is mirrored at its ends."""
+        """(frames, bins) from (n,), with silence beyond its ends."""
         lead = self.size - self.hop
-        padded = np.pad(x, (lead, lead + -len(x) % self.hop), "reflect")
+        padded = np.pad(x, (lead, lead + -len(x) % self.hop))
         return fft.rfft(sliding_window_view(padded, self.size)[:: self.hop] * self.window)
 
     def synthesise(self, cells: np.ndarray, length: int) -> np.ndarray:

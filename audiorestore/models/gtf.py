@@ -20,7 +20,8 @@ _BANK_STEPS = 12
 _SUB_BAND_SECONDS = (0.032, 0.08)
 _OVERLAP = 4
 _FINE_HZ = 3000
-_COMPONENTS = 20
+# With fewer frames to each component, NMF would fit the noise and leave it as tones.
+_COMPONENTS_PER_SECOND = 4.5
 _TIME_CONSTANT_SECONDS = 0.025
 # NMF is told of a little more noise than there is, so that no component models its ripples.
 _NOISE_MARGIN = 1.35
@@ -89,36 +90,36 @@ def _learn_poles(cells: np.ndarray, variance: np.ndarray, gabor: Gabor) -> np.nd
     return (pole * 0.98 / np.maximum(np.abs(pole), 0.98)).astype(np.complex64)
 
 
-def _noise_in_bank(
-    x: np.ndarray, rate: int, noise: np.ndarray, gabor: Gabor, rng: np.random.Generator
-) -> np.ndarray:
-    level = np.sqrt(gabor.on_bins(noise))
-    cells = gabor.analyse(x) / level
-    fine, time_constant = _FINE_HZ * gabor.size / rate, _TIME_CONSTANT_SECONDS * rate / gabor.hop
-    variance = _learn_variance(power_of(cells), fine, time_constant, rng)
-    poles = _learn_poles(cells, variance, gabor)
-    cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
-    cells *= level
-    return gabor.synthesise(cells, len(x))
-
-
 def _learn_variance(
-    power: np.ndarray, fine: float, time_constant: float, rng: np.random.Generator
+    power: np.ndarray, gabor: Gabor, rate: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """By NMF. Above the `fine` bands, ever more neighbours share an amplitude, to bound cost."""
-    bands = np.arange(power.shape[1])
+    """By NMF. Above _FINE_HZ ever more bands share an amplitude, which bounds the cost."""
+    bands, fine = np.arange(gabor.bins), _FINE_HZ * gabor.size / rate
     group = np.minimum(bands, fine * (1 + np.log(np.maximum(bands / fine, 1))))
     firsts = np.flatnonzero(np.diff(group.astype(int), prepend=-1))
     sizes = np.diff(firsts, append=len(bands))
     factors = fit_nmf(
         np.add.reduceat(power, firsts, axis=1) / sizes.astype(np.float32),
-        _COMPONENTS,
-        time_constant,
+        max(2, round(_COMPONENTS_PER_SECOND * len(power) * gabor.hop / rate)),
+        _TIME_CONSTANT_SECONDS * rate / gabor.hop,
         rng,
         noise=_NOISE_MARGIN,
         weights=_CELL_WEIGHT * np.outer(power.any(axis=1), sizes),
     )
     return factors.variance().astype(np.float32).repeat(sizes, axis=1)
+
+
+def _noise_in_bank(
+    x: np.ndarray, rate: int, noise: np.ndarray, gabor: Gabor, rng: np.random.Generator
+) -> np.ndarray:
+    level = np.sqrt(gabor.on_bins(noise))
+    cells = gabor.analyse(x)
+    cells /= level
+    variance = _learn_variance(power_of(cells), gabor, rate, rng)
+    poles = _learn_poles(cells, variance, gabor)
+    cells -= smooth_sub_bands(cells, np.sqrt(_CELL_WEIGHT * variance), poles)
+    cells *= level
+    return gabor.synthesise(cells, len(x))
 
 
 def modulated_noise(

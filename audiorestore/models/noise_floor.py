@@ -142,7 +142,7 @@ def estimate_noise(x: np.ndarray, rate: int) -> np.ndarray | None:
     gabor = Gabor(min(_WINDOW_SECONDS * rate, len(x) / 12), 2, 2)
     power = power_of(gabor.analyse(x))[1:-2]
     # Digital silence is not the floor, nor is a window that reaches into it.
-    sounding = np.pad(power[:, ::8].any(axis=1), 2, "edge")
+    sounding = np.pad(power[:, ::8].any(axis=1), 2, constant_values=True)
     frames = np.flatnonzero(sounding[:-4] & sounding[2:-2] & sounding[4:])
     if len(frames) < _TILE_FRAMES + 2 or gabor.bins < 16:
         return None

@@ -70,10 +70,7 @@ class Denoiser:
         return Repair(correction=correction, events=events)
 
     def _noise(self, x: np.ndarray, rate: int, axis: np.ndarray) -> np.ndarray | None:
-        if self._measured is None:
-            noise = estimate_noise(x, rate)
-        else:
-            noise = self._measured @ axis @ axis
+        noise = estimate_noise(x, rate) if self._measured is None else self._measured @ axis @ axis
         return None if noise is None else np.clip(noise, _LEAST_NOISE, 1 / _LEAST_NOISE)
 
     def _filter(self, x: np.ndarray, noise: np.ndarray, frame: Frame) -> np.ndarray:

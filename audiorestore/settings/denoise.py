@@ -11,7 +11,7 @@ class DenoiseSettings(Settings):
 
     method: str = option(
         "auto",
-        "Model of the signal; auto follows its level at several time-frequency resolutions.",
+        "Model of the signal; auto judges each time-frequency cell by those around it.",
         choices=("auto", "gtf", "gtf-nmf"),
     )
     reduce_db: float = option(
