@@ -174,15 +174,15 @@ def test_twin_channels_stay_twins():
 
 
 def test_events_tile_the_audio_and_reproduce_the_result_as_a_mask():
-    audio = speech(9, RATE, 2) + hiss((9 * RATE, 2))
+    audio = speech(8, RATE, 2) + hiss((8 * RATE, 2))
     restored, events = denoise(audio)
     rows = np.array([(e.start_sample, e.end_sample, e.channel) for e in events])
-    assert (rows[::2, :2] / RATE).tolist() == [[0, 4], [4, 8], [8, 9]]
+    assert (rows[::2, :2] / RATE).tolist() == [[0, 3], [3, 6], [6, 8]]
     np.testing.assert_array_equal(denoise(audio, mask=Mask(*rows.T), jobs=3)[0], restored)
 
 
 def test_a_mask_confines_the_change():
-    audio, start, end = hiss((6 * RATE, 2)), 3 * RATE, 4 * RATE + 100
+    audio, start, end = hiss((6 * RATE, 2)), 2 * RATE, 3 * RATE + 100
     restored, _ = denoise(audio, mask=Mask([start], [end], 1))
     assert db(audio[start:end, 1]) - db(restored[start:end, 1]) > 15
     restored[start:end, 1] = audio[start:end, 1]

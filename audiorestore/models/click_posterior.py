@@ -83,7 +83,7 @@ def _grow(
     pull: np.ndarray,
     band: np.ndarray,
     first: int,
-    step: int,
+    step: int | np.int64,
     least: int,
     patience: int,
     factor: np.ndarray,

@@ -96,7 +96,7 @@ class ClickSet:
         """
         order = np.argsort(self.peaks)
         crowded = np.diff(self.peaks[order]) < _SIDE_MS * self.rate / 1000
-        stale = ~self.waves.any(axis=1)
+        stale = np.abs(self.waves).max(axis=1) == 0
         stale[order[1:][crowded]] = stale[order[:-1][crowded]] = True
         orders = np.where(stale, rough_order(self.rate), 0)
         self.keep(self._fit(orders, (_SHARP, _RINGING), skip=self.rate // 2000) > _LEAST_LOG_ODDS)

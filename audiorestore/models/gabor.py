@@ -18,6 +18,8 @@ class Gabor:
         self.hop = 2 * fft.next_fast_len(max(2, round(samples / overlap / 2)), real=True)
         self.size = self.hop * overlap
         self.bins = self.size // 2 + 1
+        # Frames transformed together: a multiple of the vector width that stays in the cache.
+        self._batch = 8 * max(1, 8192 // self.size)
         window = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** taper
         self.window = (window / np.linalg.norm(window)).astype(np.float32)
         cover = (self.window**2).reshape(overlap, -1).sum(axis=0)
@@ -27,13 +29,20 @@ class Gabor:
         """(frames, bins) from (n,), with silence beyond its ends."""
         lead = self.size - self.hop
         padded = np.pad(x, (lead, lead + -len(x) % self.hop))
-        return fft.rfft(sliding_window_view(padded, self.size)[:: self.hop] * self.window)
+        pieces = sliding_window_view(padded, self.size)[:: self.hop]
+        cells = np.empty((len(pieces), self.bins), np.complex64)
+        for first in range(0, len(cells), self._batch):
+            rows = slice(first, first + self._batch)
+            cells[rows] = fft.rfft(pieces[rows] * self.window)
+        return cells
 
     def synthesise(self, cells: np.ndarray, length: int) -> np.ndarray:
         """The inverse of `analyse`, for a signal of this length."""
         lead = self.size - self.hop
         out = np.zeros(len(cells) * self.hop + lead, np.float32)
-        _overlap_add(fft.irfft(cells), self._dual, self.hop, out)
+        for first in range(0, len(cells), self._batch):
+            pieces = fft.irfft(cells[first : first + self._batch])
+            _overlap_add(pieces, self._dual, self.hop, out[first * self.hop :])
         return out[lead : lead + length]
 
     def on_bins(self, spectrum: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from audiorestore.models.matern import FilterBank
 from audiorestore.models.nmf import fit_nmf
 from audiorestore.models.whittle import Periodogram, expected_power, fit_bank
 
-_BANK_SECONDS = 0.064
+_BANK_SECONDS, _MOST_BANK_SAMPLES = 0.064, 3072
 _BANDS = 40
 _BANK_STEPS = 12
 
@@ -43,7 +43,7 @@ def _first_bank(power: np.ndarray) -> FilterBank:
 
 def stationary_noise(x: np.ndarray, rate: int, noise: np.ndarray, most: float) -> np.ndarray:
     """GTF: a filter bank learnt by eq. 16, applied as the Wiener filter of eq. 10."""
-    gabor = Gabor(_BANK_SECONDS * rate, 4, 2)
+    gabor = Gabor(min(_BANK_SECONDS * rate, _MOST_BANK_SAMPLES), 4, 2)
     cells = gabor.analyse(x)
     whitened = (power_of(cells).mean(axis=0, dtype=float) + 1e-30) / gabor.on_bins(noise)
     lag_window = np.fft.irfft(np.abs(np.fft.rfft(gabor.window.astype(float), 2 * gabor.size)) ** 2)
@@ -75,7 +75,10 @@ def smooth_sub_bands(cells: np.ndarray, amplitude: np.ndarray, pole: np.ndarray)
         for d in range(bands):
             back = variance[t, d] / (kept[d] * variance[t, d] + 1 - kept[d]) * pole[d].conjugate()
             mean[t, d] += back * (mean[t + 1, d] - pole[d] * mean[t, d])
-    return mean * amplitude
+    for t in range(frames):
+        for d in range(bands):
+            mean[t, d] *= amplitude[t, d]
+    return mean
 
 
 def _learn_poles(cells: np.ndarray, variance: np.ndarray, gabor: Gabor) -> np.ndarray:
@@ -84,8 +87,8 @@ def _learn_poles(cells: np.ndarray, variance: np.ndarray, gabor: Gabor) -> np.nd
     of_noise = shared * np.exp(2j * np.pi * np.arange(gabor.bins) / _OVERLAP)
     scale = np.sqrt(variance) / (1 + variance)
     carrier = cells * scale
-    lagged = (carrier[1:] * carrier[:-1].conj()).sum(axis=0)
-    lagged -= of_noise * (scale[1:] * scale[:-1]).sum(axis=0)
+    lagged = np.vecdot(carrier[:-1].T, carrier[1:].T)
+    lagged -= of_noise * np.vecdot(scale[:-1].T, scale[1:].T)
     pole = lagged / (power_of(carrier).sum(axis=0) + 3)
     return (pole * 0.98 / np.maximum(np.abs(pole), 0.98)).astype(np.complex64)
 

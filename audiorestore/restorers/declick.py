@@ -135,7 +135,7 @@ def _marked(x: np.ndarray, marks: list[Span], rate: int) -> list[_Click]:
 def _filled(x: np.ndarray, marked: np.ndarray, start: int, end: int, rate: int) -> np.ndarray:
     side = round(_GAP_SIDE_SECONDS * rate)
     near = slice(max(0, start - side), end + side)
-    order = min(np.count_nonzero(~marked[near]) // 8, _MOST_GAP_ORDER)
+    order = min(int(np.sum(~marked[near])) // 8, _MOST_GAP_ORDER)
     model = burg(x[near], order, missing=marked[near])
     filled = interpolate(x[near], marked[near], model.coefficients)
     return filled[start - near.start : end - near.start]

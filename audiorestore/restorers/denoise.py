@@ -12,12 +12,12 @@ from audiorestore.models.shrinkage import expected_noise
 from audiorestore.settings.denoise import DenoiseSettings
 
 # Noise is estimated over the context too, which is shorter at high rates to bound memory.
-_CONTEXT_SECONDS = 1.5
-_MOST_CONTEXT = 72_000
+_CONTEXT_SECONDS = 1.25
+_MOST_CONTEXT = 60_000
 # Neighbouring frames cross-fade over this much on each side of their border.
 _FADE_SECONDS = 0.05
 # The filters see this much beyond the border, so that their own edges are never heard.
-_MARGIN_SECONDS = 0.2
+_MARGIN_SECONDS = 0.16
 _MASK_FADE_SECONDS = 0.01
 # This many zeros in a row are digital silence, not a quiet passage.
 _SILENCE_SECONDS = 0.002
@@ -28,7 +28,7 @@ _LEAST_NOISE = 1e-15
 class Denoiser:
     """Subtracts the posterior mean of steady noise. `noise_sample` is (n, channels) of it alone."""
 
-    hop_seconds = 4.0
+    hop_seconds = 3.0
 
     def __init__(self, settings: DenoiseSettings, noise_sample: np.ndarray | None = None) -> None:
         self._method = settings.method
@@ -52,7 +52,8 @@ class Denoiser:
         np.multiply(frame.samples.T, 1 / peak, out=channels, casting="same_kind")
         axes = _axes(channels)
         removed, variances = np.zeros_like(channels[:, seen]), np.zeros(len(axes))
-        for k, (axis, x) in enumerate(zip(axes, axes @ channels, strict=True)):
+        for k, axis in enumerate(axes):
+            x = axis @ channels
             noise = self._noise(x, frame.rate, axis / peak) if x[seen].any() else None
             if noise is not None:
                 removed[k], variances[k] = self._filter(x[seen], noise, frame), noise.mean()
