@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from audiorestore.models.runs import runs
-from audiorestore.models.thump.band import SUBSONIC_HZ, LowBand, below
+from audiorestore.models.thump.band import SUBSONIC_HZ, LowBand, below, correlate
 
 # Drums and bass notes have most of their energy between the subsonic band and this.
 _BASS_HZ = 130
@@ -19,7 +19,10 @@ _USUAL_QUANTILE = 0.15
 _LEAST_USUAL = 10 ** (-35 / 10)
 # A swell begins where the power grows by this factor, with the first lobe of this height.
 _RISE, _FIRST_LOBE = 3.0, 0.35
-_LONGEST_LOBE_SECONDS = 0.03
+# The lobe's foot is at this share of its height, and no further back than this.
+_FOOT, _LONGEST_LOBE_SECONDS = 0.1, 0.03
+# A click from this long before the first crest to this long after is the swell's cause.
+_CAUSE_SECONDS = (0.05, 0.006)
 # A swell above this pitch that keeps this share of its power for this long is a bass note.
 _NOTE_HZ, _NOTE_SHARE, _NOTE_SECONDS = 25, 0.08, 0.25
 LONGEST_TAIL_SECONDS = 1.3
@@ -45,7 +48,7 @@ class Swell(NamedTuple):
 def _power_after(x: np.ndarray, span: int) -> np.ndarray:
     """The mean square of the next `span` samples, or of most of those that are left."""
     left = np.clip(np.arange(len(x), 0, -1), span // 4, span)
-    return np.convolve(x**2, np.ones(span))[span - 1 :] / left
+    return correlate(x**2, np.ones(span), 0) / left
 
 
 def tail_powers(tail: np.ndarray, rate: float) -> tuple[float, float]:
@@ -78,24 +81,39 @@ def measure_swell(band: LowBand) -> Swell:
     return Swell(*waves, subsonic, usual, programme, np.maximum(bass - usual_bass, subsonic))
 
 
-def swell_starts(band: LowBand, swell: Swell, where: np.ndarray) -> list[tuple[int, int]]:
-    """The foot and the crest of the first lobe of each swell that rises `where` is true."""
+def _first_lobe(band: LowBand, swell: Swell, at: int) -> tuple[int, int]:
+    """The foot and the crest of the first lobe of the swell that follows `at`."""
     span = band.count(SWELL_SECONDS)
-    before = np.concatenate([np.zeros(span), swell.subsonic])[: len(where)]
-    lobes = []
-    for first, last in zip(*runs(where & (swell.subsonic > _RISE * before)), strict=True):
-        at = first + int((swell.subsonic[first:last] - _RISE * before[first:last]).argmax())
-        low = max(0, at - span // 4)
-        size = np.abs(swell.subsonic_wave[low : at + span])
-        crests = (size >= _FIRST_LOBE * size.max()) & (size >= np.append(size[1:], 0))
-        crests[1:] &= size[1:] >= size[:-1]
-        crests[0] &= low == 0
-        crest = low + int(crests.argmax() if crests.any() else size.argmax())
-        earliest = max(0, crest - band.count(_LONGEST_LOBE_SECONDS))
-        lobe = swell.bass_wave[earliest : crest + 1] * np.sign(swell.subsonic_wave[crest])
-        below = np.flatnonzero(lobe[: lobe.argmax() + 1] < 0.1 * lobe.max())
-        lobes.append((earliest + int(below[-1] if len(below) else 0), crest))
-    return lobes
+    low = max(0, at - span // 4)
+    size = np.abs(swell.subsonic_wave[low : at + span])
+    crests = (size >= _FIRST_LOBE * size.max()) & (size >= np.append(size[1:], 0))
+    crests[1:] &= size[1:] >= size[:-1]
+    crests[0] &= low == 0
+    crest = low + int(crests.argmax() if crests.any() else size.argmax())
+    earliest = max(0, crest - band.count(_LONGEST_LOBE_SECONDS))
+    lobe = swell.bass_wave[earliest : crest + 1] * np.sign(swell.subsonic_wave[crest])
+    under = np.flatnonzero(lobe[: lobe.argmax() + 1] < _FOOT * lobe.max())
+    return earliest + int(under[-1] if len(under) else 0), crest
+
+
+def swell_starts(band: LowBand, swell: Swell, where: np.ndarray, causes: list[int]) -> list[int]:
+    """The foot of each swell that rises `where` is true, unless it follows one of the `causes`."""
+    before = np.concatenate([np.zeros(band.count(SWELL_SECONDS)), swell.subsonic])[: len(where)]
+    rise, starts = swell.subsonic - _RISE * before, list[int]()
+    # Where the audio stops, its bass leaks into the subsonic band.
+    rise[-band.count(2 * SWELL_SECONDS) :] = 0
+    early, late = (band.count(seconds) for seconds in _CAUSE_SECONDS)
+
+    def is_caused(at: int, earliest: int) -> bool:
+        return any(at - earliest < cause < at + late for cause in causes + starts)
+
+    for first, last in zip(*runs(where & (rise > 0)), strict=True):
+        at = int(first + rise[first:last].argmax())
+        if not is_caused(at, late):
+            foot, crest = _first_lobe(band, swell, at)
+            if not is_caused(crest, early):
+                starts.append(foot)
+    return starts
 
 
 def is_note(band: LowBand, swell: Swell, at: int) -> bool:

@@ -100,5 +100,5 @@ def find_clicks(
     excess = (levels - medians).max(axis=0)
     clear = excess * (contrast > _LEAST_CONTRAST)
     peaks = _peaks(clear, apart) & (where & ~band.blind)[blocks] & (clear > least[blocks])
-    at = _isolated(np.flatnonzero(peaks), excess, apart, 2 * reach)
+    at = _isolated(np.flatnonzero(peaks), clear, apart, 2 * reach)
     return [*map(Click, blocks[at].tolist(), excess[at].tolist(), contrast[at].tolist())]

@@ -22,9 +22,9 @@ _LEAST_HEIGHT, _BARE_CLICK = _power(3), _power(43)
 _PROOF_CONTRAST, _PROOF_HEIGHT = _power(9), _power(10)
 # ...unless it is so tall that full scale cut it short.
 _CLIPPED_CLICK = 1.2**2
-# Its level over the programme, plus the swell's over the threshold, must come to the first of
-# these, which plosives do not reach. The second will do for a stark or a towering click.
-_PROOF_MARGIN, _STARK_MARGIN = _power(22), _power(17)
+# Its level over the programme, plus the swell's over the usual, must exceed twice the threshold
+# by the first of these, as plosives do not. The second will do for a stark or a towering click.
+_PROOF_MARGIN, _STARK_MARGIN = _power(6), _power(1)
 # Stark is this far over the median, and towering this far over the added bass.
 _STARK, _TOWERING = _power(33), _power(24)
 # The subsonic share of the added bass: after a click, a towering click, and no click.
@@ -40,10 +40,8 @@ EXPECTED_ALLOWANCE = _power(-11)
 _FOLLOWER_HEIGHT = _power(9)
 # With the first share of the proof's height a pulse is expected; with the second it is faint.
 _PEER_SHARE, _FAINT_SHARE = 0.55, 0.3
-# Clicks in two channels this close together are one event.
-_TWIN_SECONDS = 0.006
-# A click from this long before a swell's first crest is taken as its cause.
-_CAUSE_SECONDS = 0.05
+# Starts in two channels this close together are one event: with a click, and without.
+_TWIN_SECONDS, _CLICKLESS_TWIN_SECONDS = 0.006, 0.05
 
 
 @dataclass
@@ -71,8 +69,9 @@ class Track:
         missing = frame.missing if frame.missing.any() else None
         self.band = low_band(frame.samples, channel, missing, frame.rate, step, frame.own.start)
         self.swell = measure_swell(self.band)
+        self._rise = _power(threshold_db)
         #: The subsonic power that a thump must reach.
-        self.threshold = _power(threshold_db) * self.swell.usual
+        self.threshold = self._rise * self.swell.usual
         self._onsets: dict[int, Onset] = {}
 
     def onset(self, candidate: Candidate) -> Onset:
@@ -99,12 +98,9 @@ class Track:
 
     def swells(self, where: np.ndarray, causes: Sequence[Candidate]) -> list[Candidate]:
         """The swells that rise at these low-band samples and that no cause accounts for."""
-        found = list(causes)
-        for foot, crest in swell_starts(self.band, self.swell, where):
-            delays = ((self._sample(crest) - cause.at) / self.rate for cause in found)
-            if not any(-_TWIN_SECONDS < delay < _CAUSE_SECONDS for delay in delays):
-                found.append(Candidate(self._sample(foot)))
-        return found[len(causes) :]
+        known = [self.band.index(cause.at) for cause in causes]
+        starts = swell_starts(self.band, self.swell, where, known)
+        return [Candidate(self._sample(start)) for start in starts]
 
     def _sample(self, position: float) -> int:
         return min(max(self.band.origin + int(position * self.band.step), 0), len(self.x) - 1)
@@ -115,11 +111,12 @@ class Track:
         subsonic, bass = self.swell.subsonic[at], self.swell.added_bass[at]
         towering = power > _TOWERING * bass
         margin = _STARK_MARGIN if towering or contrast > _STARK else _PROOF_MARGIN
+        strength = power / self.swell.programme[at] * subsonic / self.swell.usual[at]
         return bool(
             contrast > _PROOF_CONTRAST
             and min(_PROOF_HEIGHT * bass, _CLIPPED_CLICK) < power < _BARE_CLICK * subsonic
             and subsonic > max(self.threshold[at], (_TOWERING_DEPTH if towering else _DEPTH) * bass)
-            and power / self.swell.programme[at] * subsonic / self.threshold[at] > margin
+            and strength > margin * self._rise**2
             and not is_note(self.band, self.swell, at)
         )
 
@@ -140,7 +137,7 @@ def _add_clickless_proofs(track: Track, candidates: list[Candidate]) -> None:
 
 def _add_twin(track: Track, candidates: list[Candidate], other: Track, proof: Candidate) -> None:
     """A pulse strikes all channels at once, even if its click shows in only one."""
-    reach = (_TWIN_SECONDS if proof.height else _CAUSE_SECONDS) * track.rate
+    reach = (_TWIN_SECONDS if proof.height else _CLICKLESS_TWIN_SECONDS) * track.rate
     twins = [each for each in candidates if abs(each.at - proof.at) < reach]
     if not twins:
         candidates.append(Candidate(other.onset(proof).start, expected=True))

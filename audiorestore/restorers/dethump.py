@@ -75,13 +75,17 @@ class Dethumper:
     def _event(self, track: Track, onset: Onset, damage: np.ndarray) -> Event:
         click = damage[: onset.end - onset.start]
         details = {
-            "peak_db": _decibels(np.max(damage**2, initial=0)),
+            "peak_db": _decibels(_peak(damage) ** 2),
             "click_ms": round(1000 * len(click) / track.rate, 3),
         }
         if len(click):
             details["click_db"] = _decibels(np.mean(click**2))
         end = onset.start + len(damage)
         return Event("thump", track.channel, onset.start, end, self.settings.method, True, details)
+
+
+def _peak(x: np.ndarray) -> float:
+    return max(x.max(initial=0), -x.min(initial=0))
 
 
 def _decibels(power: float) -> float:
@@ -108,7 +112,7 @@ def _damage(track: Track, thump: Thump, thumps: Sequence[Thump]) -> np.ndarray:
         clicks[max(0, start) : max(0, end)] = True
         part = wave[max(0, -end) : max(0, len(music) - end)]
         music[max(0, end) :][: len(part)] -= part
-    size = max(np.abs(thump.wave).max(initial=0), thump.pulse.candidate.height / 2)
+    size = max(_peak(thump.wave), thump.pulse.candidate.height / 2)
     head = restore_head(music, clicks, Onset(onset.start - low, onset.end - low), track.rate, size)
     damage = np.concatenate([np.zeros(onset.end - onset.start), thump.wave])
     damage[: len(head)] += head[: len(damage)]

@@ -10,7 +10,7 @@ import numpy as np
 from audiorestore.detectors.swells import LONGEST_TAIL_SECONDS, SWELL_SECONDS
 from audiorestore.detectors.thump_trials import Pulse, bears_out, doubtful, pulses_of, supported
 from audiorestore.detectors.thumps import Candidate, Track
-from audiorestore.models.thump.band import SPLINE_REACH, point_sampling, tail_sampling, upsample
+from audiorestore.models.thump.band import SPLINE_REACH, point_sampling, upsample
 from audiorestore.models.thump.cluster import Cluster, Tail
 from audiorestore.models.thump.stretch import Hole, Stretch, cut_click
 from audiorestore.restorers.thump_marks import is_point
@@ -59,7 +59,7 @@ class TailFitter:
         while rest := pulses[len(waves) :]:
             for pulse, tail in zip(rest, self._first_tails(rest, holes), strict=False):
                 waves.append(self._wave(pulse, tail))
-                self._take_out(pulse, tail, len(waves[-1]))
+                self._take_out(pulse, waves[-1])
         fitted = (before - self._band.samples)[SPLINE_REACH:]
         return [
             Thump(pulse, wave, bears_out(track, pulse, fitted[self._band.index(pulse.onset.end) :]))
@@ -82,10 +82,12 @@ class TailFitter:
         tails = cluster.tails(stretch.music_under(cluster.fitted()), self._with_process)
         return tails if len(in_view) == len(pulses) else tails[:_BATCH]
 
-    def _take_out(self, pulse: Pulse, tail: Tail, length: int) -> None:
-        band = self._band
-        at = tail_sampling(pulse.extent.position, band.index(pulse.onset.end + length), band.rate)
-        band.samples[at.first : at.first + len(at.time)] -= tail.sampled(at)
+    def _take_out(self, pulse: Pulse, wave: np.ndarray) -> None:
+        first = int(pulse.extent.position) + 1
+        seen = wave[
+            self._band.origin + first * self._band.step - pulse.onset.end :: self._band.step
+        ]
+        self._band.samples[first : first + len(seen)] -= seen
 
     def _wave(self, pulse: Pulse, tail: Tail) -> np.ndarray:
         """The tail at the full rate, faded out where it is negligible or its region ends."""

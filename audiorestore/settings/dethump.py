@@ -23,5 +23,5 @@ class DethumpSettings(Settings):
     clickless: bool = option(
         False,
         "Also remove pulses that start without a click, as from a warped disc or cylinder. "
-        "May take very deep drums too.",
+        "May take microphone pops and very deep drums too.",
     )

@@ -71,31 +71,27 @@ def spline(u: np.ndarray) -> np.ndarray:
 
 @kernel
 def _decimate(
-    audio: np.ndarray, channel: int, origin: int, taps: np.ndarray, low: np.ndarray
+    audio: np.ndarray, channel: int, origin: int, step: int, taps: np.ndarray, low: np.ndarray
 ) -> np.ndarray:
-    step, last = taps.shape[1], len(audio) - 1
-    power, block = np.zeros(len(low)), np.empty(step)
-    flat, stride = audio.reshape(-1), audio.shape[1]
+    last, power, block = len(audio) - 1, np.zeros(len(low)), np.zeros(taps.shape[1])
     for m in range(-SPLINE_REACH, len(low) + SPLINE_REACH):
         start = origin + m * step
         if 0 <= start <= last - step:
-            source = flat[start * stride + channel :: stride]
             for i in range(step):
-                block[i] = source[i]
+                block[i] = audio[np.uint64(start + i), np.uint64(channel)]
         else:
             for i in range(step):
                 block[i] = audio[min(max(start + i, 0), last), channel]
-        for k in range(len(taps)):
-            total, row = 0.0, taps[k]
-            for i in range(step):
-                total += row[i] * block[i]
+        a = b = c = d = energy = 0.0
+        for i in range(len(block)):
+            x = block[i]
+            a, b, energy = a + taps[0, i] * x, b + taps[1, i] * x, energy + x * x
+            c, d = c + taps[2, i] * x, d + taps[3, i] * x
+        for k, share in enumerate((a, b, c, d)):
             if 0 <= m + k - 1 < len(low):
-                low[m + k - 1] += total
-        total = 0.0
-        for i in range(step):
-            total += block[i] * block[i]
+                low[m + k - 1] += share
         if 0 <= m < len(low):
-            power[m] = total / step
+            power[m] = energy / step
     return power
 
 
@@ -112,13 +108,25 @@ def low_band(
     """Decimate one channel of (samples, channels) audio, on a grid through sample `anchor`."""
     origin = anchor % step - step
     low = np.zeros((len(audio) - origin) // step + 1)
-    taps = spline(np.arange(step) / step - np.arange(-1, 3)[:, None]) / step
-    power = _decimate(audio, channel, origin, taps, low)
+    # Rounded up to whole vectors, which the block's zeros fill.
+    taps = spline(np.arange(step + -step % 16) / step - np.arange(-1, 3)[:, None]) / step
+    power = _decimate(audio, channel, origin, step, taps, low)
     blind = np.zeros(len(low), bool)
     if missing is not None:
         blind[(np.flatnonzero(missing[:, channel]) - origin) // step] = True
         blind = np.convolve(blind, np.ones(2 * SPLINE_REACH + 1))[SPLINE_REACH:][: len(low)] > 0
     return LowBand(low, power, blind, origin, step, rate)
+
+
+@kernel
+def correlate(x: np.ndarray, taps: np.ndarray, lead: int) -> np.ndarray:
+    """Sums of taps[k] x[n + k - lead] for each n, with zeros beyond the ends of `x`."""
+    out = np.zeros(len(x))
+    for k in range(len(taps)):
+        tap, target, source = taps[k], out[max(0, lead - k) :], x[max(0, k - lead) :]
+        for i in range(min(len(target), len(source))):
+            target[i] += tap * source[i]
+    return out
 
 
 @cache
@@ -131,7 +139,7 @@ def _taps(cutoff: float) -> np.ndarray:
 def below(x: np.ndarray, cutoff_hz: float, rate: float) -> np.ndarray:
     """A low-pass filter with no delay."""
     taps = _taps(cutoff_hz / rate)
-    return np.convolve(x, taps)[len(taps) // 2 :][: len(x)]
+    return correlate(x, taps, len(taps) // 2)
 
 
 def _truncated_moments() -> tuple[np.ndarray, ...]:

@@ -20,7 +20,7 @@ from audiorestore.models.thump.shape import (
 from audiorestore.models.thump.stretch import Window
 
 # Steps up the marginal likelihood: without the shape, and around it.
-_ROUGH_ROUNDS, _FINAL_ROUNDS = 2, 3
+_ROUGH_ROUNDS, _FINAL_ROUNDS = 2, 2
 # The variances start from the peak of the data over this time.
 _FIRST_SWING_SECONDS = 0.06
 # The share of the process's variance that it starts from once the shape has had its part.

@@ -15,6 +15,8 @@ from audiorestore.models.jit import kernel
 FIXED = -1
 # Candidate falls of log variance from one column of a group to the next.
 _FALLS = np.geomspace(0.03, 2.0, 14)
+# An envelope stops falling here, well clear of the slow subnormal numbers.
+_LEAST_SHARE = 1e-14
 
 
 class Columns(NamedTuple):
@@ -79,6 +81,15 @@ def _inner(u: np.ndarray, v: np.ndarray, count: int) -> float:
 
 
 @kernel
+def _rows(matrix: np.ndarray, i: int, j: int, start: int, stop: int) -> float:
+    """The product of two rows over some columns; slices would cost more than these short sums."""
+    total = 0.0
+    for k in range(start, stop):
+        total += matrix[np.uint64(i), np.uint64(k)] * matrix[np.uint64(j), np.uint64(k)]
+    return total
+
+
+@kernel
 def _filter_into(out: np.ndarray, x: np.ndarray, a: np.ndarray, scale: np.ndarray) -> None:
     for lag in range(min(len(a), len(out))):
         target, tap = out[lag:], a[lag]
@@ -134,16 +145,16 @@ def _solve(normal: Normal, variances: np.ndarray, factor: np.ndarray, mean: np.n
     deviation, z = np.empty(count), np.empty(count)
     for i in range(count):
         deviation[i] = np.sqrt(variances[order[i]])
-        row, start = factor[i], reach[i]
+        start, known = reach[i], 0.0
         for j in range(start, i):
-            shared = max(start, reach[j])
-            known = _inner(row[shared:], factor[j, shared:], j - shared)
-            row[j] = (deviation[i] * deviation[j] * gram[i, j] - known) / factor[j, j]
-        pivot = 1 + deviation[i] ** 2 * gram[i, i] - _inner(row[start:], row[start:], i - start)
+            left = deviation[i] * deviation[j] * gram[i, j]
+            factor[i, j] = (left - _rows(factor, i, j, max(start, reach[j]), j)) / factor[j, j]
+            known += factor[i, j] * z[j]
+        pivot = 1 + deviation[i] ** 2 * gram[i, i] - _rows(factor, i, i, start, i)
         # The pivot is at least 1, but for rounding.
-        row[i] = np.sqrt(max(pivot, 1.0))
-        z[i] = (deviation[i] * right[i] - _inner(row[start:], z[start:], i - start)) / row[i]
-        evidence += z[i] ** 2 / 2 - np.log(row[i])
+        factor[i, i] = np.sqrt(max(pivot, 1.0))
+        z[i] = (deviation[i] * right[i] - known) / factor[i, i]
+        evidence += z[i] ** 2 / 2 - np.log(factor[i, i])
     for i in range(count - 1, -1, -1):
         value = z[i] / factor[i, i]
         for j in range(reach[i], i):
@@ -165,9 +176,9 @@ def _determined(normal: Normal, factor: np.ndarray, inverse: np.ndarray, out: np
                 below += 1
         diagonal = 1 / factor[i, i] ** 2
         for j in range(below):
-            total, known = 0.0, inverse[rows[j]]
+            total, row = 0.0, np.uint64(rows[j])
             for k in range(below):
-                total -= known[np.uint64(rows[k])] * column[k]
+                total -= inverse[row, np.uint64(rows[k])] * column[k]
             inverse[i, rows[j]] = inverse[rows[j], i] = total
             diagonal -= total * column[j]
         inverse[i, i] = diagonal
@@ -181,7 +192,7 @@ def _refit_envelope(mean: np.ndarray, determined: np.ndarray, variances: np.ndar
     for k in range(len(mean)):
         total += determined[k]
         moment += k * determined[k]
-    best, level, ratio = np.inf, 0.0, 0.0
+    best, level, ratio, share = np.inf, 0.0, 0.0, 1.0
     for fall in _FALLS:
         energy, growth = 0.0, np.exp(fall)
         for k in range(len(mean) - 1, -1, -1):
@@ -190,8 +201,8 @@ def _refit_envelope(mean: np.ndarray, determined: np.ndarray, variances: np.ndar
         if total > 1e-6 and cost < best:
             best, level, ratio = cost, energy / total, 1 / growth
     for k in range(len(mean)):
-        variances[k] = level
-        level *= ratio
+        variances[k] = level * max(share, _LEAST_SHARE)
+        share *= ratio
 
 
 @kernel

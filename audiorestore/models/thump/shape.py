@@ -17,11 +17,13 @@ _LOWEST = np.array([-np.inf, -np.inf, np.log(0.004), np.log(0.002), 0, 0])
 _HIGHEST = np.array([np.inf, np.inf, np.log(0.6), np.log(0.1), 250, 60])
 # Deviations of a typical first step; those of the amplitudes are relative to the pulse.
 _STEP = np.array([1, 1, 0.5, 0.5, 20, 4])
+# Time constants after which an exponential counts as zero.
+_DIED_AWAY = 12
 _MOST_STEPS = 20
 # A smaller gain in log likelihood is noise.
-_SETTLED = 0.3
+_SETTLED = 0.7
 # Starting values are matched to a rough tail at these times, in seconds.
-_MATCH_TIMES = np.arange(0.002, 0.26, 0.0025)
+_MATCH_TIMES = 0.002 + np.cumsum(np.linspace(0, 0.008, 56))
 _MATCH_GRID = (
     np.log([0.02, 0.05, 0.12]),
     np.log([0.007, 0.014, 0.028]),
@@ -36,14 +38,18 @@ def shape_slopes(parameters: np.ndarray, at: Sampling) -> np.ndarray:
 
     The tail is linear in the first two parameters, so the first two rows also give its value.
     """
-    out = np.empty((PARAMETERS, len(at.time)))
+    out = np.zeros((PARAMETERS, len(at.time)))
     decay, glide = np.exp(-parameters[2]), np.exp(-parameters[3])
     sweep, final = parameters[4] - parameters[5], parameters[5]
     for i in range(len(at.time)):
         t = at.time[i]
-        left = np.exp(-glide * t) if glide * t < 20 else 0.0
+        if decay * t > _DIED_AWAY:
+            break
+        left = np.exp(-glide * t) if glide * t < _DIED_AWAY else 0.0
         phase = 2 * np.pi * t * (sweep * left + final)
         speed = 2 * np.pi * (sweep * left * (1 - glide * t) + final)
+        # Averaging a gliding tone over a sample's window shifts and weakens it.
+        phase += np.pi * sweep * left * glide * (glide * t - 2) * at.blur[i]
         envelope = at.weight[i] * np.exp(-decay * t - speed**2 * at.blur[i] / 2)
         sine, cosine = envelope * np.sin(phase), envelope * np.cos(phase)
         turn = 2 * np.pi * t * (parameters[0] * cosine - parameters[1] * sine)
@@ -67,22 +73,23 @@ def step_variances(parameters: np.ndarray) -> np.ndarray:
 
 @cache
 def _dictionary() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A grid of shapes, their sine and cosine parts, and each pair's inverse Gram matrix."""
+    """A grid of shapes, their orthonormal sine and cosine parts, and the factors taken out."""
     grid = np.array([(0, 0, *rest) for rest in product(*_MATCH_GRID)])
     at = Sampling(0, np.ones(len(_MATCH_TIMES)), _MATCH_TIMES, np.zeros(len(_MATCH_TIMES)))
     pairs = np.array([shape_slopes(parameters, at)[:2] for parameters in grid])
-    return grid, pairs.reshape(-1, len(_MATCH_TIMES)), np.linalg.inv(pairs @ pairs.mT)
+    roots = np.linalg.cholesky(pairs @ pairs.mT)
+    return grid, np.linalg.solve(roots, pairs).reshape(-1, len(_MATCH_TIMES)), roots
 
 
 def match_shape(tail: np.ndarray, at: Sampling) -> np.ndarray:
     """The parameters on a coarse grid that best match a rough `tail`."""
-    grid, waves, inverses = _dictionary()
+    grid, waves, roots = _dictionary()
     tail = np.interp(_MATCH_TIMES, np.append(at.time, np.inf), np.append(tail, 0))
     tail[at.time.max(initial=0) < _MATCH_TIMES] = 0
-    products = (waves @ tail).reshape(-1, 2)
-    amplitudes = np.einsum("kij,kj->ki", inverses, products)
-    best = np.einsum("ki,ki->k", amplitudes, products).argmax()
-    return np.concatenate([amplitudes[best], grid[best, 2:]])
+    products = waves @ tail
+    best = int((products[::2] ** 2 + products[1::2] ** 2).argmax())
+    amplitudes = np.linalg.solve(roots[best].T, products[2 * best : 2 * best + 2])
+    return np.concatenate([amplitudes, grid[best, 2:]])
 
 
 @kernel

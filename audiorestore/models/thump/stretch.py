@@ -12,6 +12,7 @@ from audiorestore.models.thump.band import (
     LowBand,
     area_beyond,
     below,
+    correlate,
     spline,
 )
 from audiorestore.models.thump.linear import Noise, whiten
@@ -25,7 +26,7 @@ _FLOOR = 3e-3
 _SURROUNDINGS_WEIGHT = 0.5
 # This share of the innovation variance follows the errors over this time, for drums' sake.
 _LOCAL_SHARE, _LOCAL_SECONDS = 0.5, 0.03
-_LAGS = np.abs(np.subtract.outer(*2 * [np.arange(_ORDER + 1)]))
+_WHITE = np.random.default_rng(0).standard_normal(4096)
 
 
 class Hole(NamedTuple):
@@ -78,6 +79,8 @@ class Stretch:
         self._around = band.samples[around] - band.samples[around] @ self._quiet / self._quiet.sum()
         self._y = self._around[self._inside]
         self._holes = holes
+        size = max(np.abs(self._y).max(), 1e-20)
+        self._floor = _FLOOR * size * _WHITE.take(np.arange(len(self._around)), mode="wrap")
 
     def window(self, noise: Noise, begin: int, stop: int) -> Window:
         """The part of the stretch between two low-band samples, with music `noise`."""
@@ -108,22 +111,20 @@ class Stretch:
         noise = self._music(around, weights)
         errors = whiten(around[inside], noise) ** 2
         window = np.hanning(self._band.count(_LOCAL_SECONDS) | 1)
-        local = np.convolve(errors, window / window.sum())[len(window) // 2 :][: len(errors)]
+        local = correlate(errors, window / window.sum(), len(window) // 2)
         scale = noise.scale[: len(fitted)] / np.sqrt(1 + _LOCAL_SHARE * (local - 1))
         return noise._replace(scale=scale)
 
     def _music(self, around: np.ndarray, weights: np.ndarray) -> Noise:
-        order = min(_ORDER, len(around) // 4)
-        a, variance = burg(around, order, missing=self._blind, weights=weights)
-        floor = max(_FLOOR * np.abs(self._y).max(), 1e-20) ** 2
-        # Capped, so that a pure tone leaves the Toeplitz system well conditioned.
-        spectrum = np.minimum(variance / (np.abs(np.fft.rfft(a, 1024)) ** 2 + 3e-30), 1e10 * floor)
-        lags = np.fft.irfft(spectrum + floor)
-        a = np.linalg.solve(lags[_LAGS], _LAGS[0] == 0)
-        scale = np.full(len(self._y), np.sqrt(a[0]))
+        around = around + self._floor
+        a, variance = burg(
+            around, min(_ORDER, len(around) // 4), missing=self._blind, weights=weights
+        )
+        scale = np.full(len(self._y), 1 / np.sqrt(variance + 1e-60))
         # At the file's start the filter has no past to predict from, so its errors are large.
-        scale[:_ORDER] = 0 if self._begin else a[0] / np.sqrt(lags[0] * (a @ a))
+        spread = 0 if self._begin else (around**2 @ weights) / weights.sum() * (a @ a)
+        scale[:_ORDER] = spread and spread**-0.5
         blind = self._blind[self._inside]
         if blind.any():
             scale[np.convolve(blind, np.ones(len(a)))[: len(blind)] > 0] = 0
-        return Noise(a / a[0], scale)
+        return Noise(a, scale)
