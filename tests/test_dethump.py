@@ -221,7 +221,7 @@ def test_deleting_one_label_undoes_only_that_pulse(side, deleted):
     without, kept = dethump(damaged, mask=as_mask(rest))
     alone, _ = dethump(damaged, mask=as_mask([events[deleted]]))
     assert kept == rest
-    np.testing.assert_allclose(without + alone - damaged, restored, atol=1e-12)
+    np.testing.assert_allclose(without + alone - damaged, restored, atol=1e-6)
 
 
 @pytest.mark.parametrize("span", [(40400, 40400), (39900, 40100), (37000, 62000), (0, 3 * RATE)])

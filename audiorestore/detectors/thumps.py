@@ -25,8 +25,8 @@ _CLIPPED_CLICK = 1.2**2
 # Its level over the programme, plus the swell's over the usual, must exceed twice the threshold
 # by the first of these, as plosives do not. The second will do for a stark or a towering click.
 _PROOF_MARGIN, _STARK_MARGIN = _power(6), _power(1)
-# Stark is this far over the median, and towering this far over the added bass.
-_STARK, _TOWERING = _power(33), _power(24)
+# Stark is this far over the median, and towering this far over the added bass and the programme.
+_STARK, _TOWERING = _power(33), (_power(24), _power(18.5))
 # The subsonic share of the added bass: after a click, a towering click, and no click.
 _DEPTH, _TOWERING_DEPTH, _CLICKLESS_DEPTH = _power(-6), _power(-14), _power(-2.5)
 # With a faint click or none, a swell must be this far over the threshold.
@@ -109,9 +109,10 @@ class Track:
         """Whether a click and the swell after it can only be a thump."""
         at, power, contrast = click
         subsonic, bass = self.swell.subsonic[at], self.swell.added_bass[at]
-        towering = power > _TOWERING * bass
+        programme = self.swell.programme[at]
+        towering = power > max(_TOWERING[0] * bass, _TOWERING[1] * programme)
         margin = _STARK_MARGIN if towering or contrast > _STARK else _PROOF_MARGIN
-        strength = power / self.swell.programme[at] * subsonic / self.swell.usual[at]
+        strength = power / programme * subsonic / self.swell.usual[at]
         return bool(
             contrast > _PROOF_CONTRAST
             and min(_PROOF_HEIGHT * bass, _CLIPPED_CLICK) < power < _BARE_CLICK * subsonic

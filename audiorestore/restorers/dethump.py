@@ -12,7 +12,7 @@ from audiorestore.models.thump.band import decimation
 from audiorestore.models.thump.head import head_margin, restore_head
 from audiorestore.models.thump.onset import LONGEST_ONSET_SECONDS, Onset
 from audiorestore.restorers.thump_marks import POINT_SECONDS, apply_marks, is_point
-from audiorestore.restorers.thump_tails import TailFitter, Thump
+from audiorestore.restorers.thump_tails import TailFitter, Thump, fade_out
 from audiorestore.settings.dethump import DethumpSettings
 
 # The longest tail, and some music beyond it.
@@ -25,7 +25,7 @@ class Dethumper:
     """Finds thumps, or takes them from the frame's marks, and subtracts them."""
 
     # Long enough that the context costs little, short enough for eight threads' memory.
-    hop_seconds = 5.0
+    hop_seconds = 4.0
 
     def __init__(self, settings: DethumpSettings) -> None:
         self.settings = settings
@@ -41,7 +41,9 @@ class Dethumper:
         found = [self._thumps(frame, *each) for each in zip(tracks, candidates, strict=True)]
         everywhere = [thump for thumps in found for thump in thumps]
         proofs = [thump.pulse.onset.start for thump in everywhere if thump.proven]
-        correction, events = np.zeros(frame.samples.shape), [*self._in_vain(frame, everywhere)]
+        # Single precision is ample for an estimate, and many corrections wait in memory at once.
+        correction = np.zeros(frame.samples.shape, np.float32)
+        events = [*self._in_vain(frame, everywhere)]
         for track, thumps in zip(tracks, found, strict=True):
             for thump in thumps:
                 if _is_wanted(thump.pulse, frame, proofs):
@@ -116,4 +118,8 @@ def _damage(track: Track, thump: Thump, thumps: Sequence[Thump]) -> np.ndarray:
     head = restore_head(music, clicks, Onset(onset.start - low, onset.end - low), track.rate, size)
     damage = np.concatenate([np.zeros(onset.end - onset.start), thump.wave])
     damage[: len(head)] += head[: len(damage)]
+    mark = thump.pulse.candidate.mark
+    if mark and not is_point(mark, track.rate) and mark.end < onset.start + len(damage):
+        damage = damage[: max(onset.end, mark.end) - onset.start]
+        fade_out(damage[onset.end - onset.start :], track.rate)
     return damage

@@ -13,7 +13,6 @@ from audiorestore.detectors.thumps import Candidate, Track
 from audiorestore.models.thump.band import SPLINE_REACH, point_sampling, upsample
 from audiorestore.models.thump.cluster import Cluster, Tail
 from audiorestore.models.thump.stretch import Hole, Stretch, cut_click
-from audiorestore.restorers.thump_marks import is_point
 
 # A tail's process hands over to the next pulse's within this time; its shape goes on.
 _HANDOVER_SECONDS = 0.06
@@ -32,6 +31,12 @@ class Thump(NamedTuple):
     wave: np.ndarray
     #: It is a thump on its own evidence, and vouches for its neighbours.
     proven: bool
+
+
+def fade_out(wave: np.ndarray, rate: int) -> None:
+    """Bring the end of a correction smoothly to zero, in place."""
+    count = min(len(wave), round(_FADE_SECONDS * rate))
+    wave[len(wave) - count :] *= np.cos(np.pi / 2 / max(count, 1) * np.arange(count)) ** 2
 
 
 class TailFitter:
@@ -90,15 +95,10 @@ class TailFitter:
         self._band.samples[first : first + len(seen)] -= seen
 
     def _wave(self, pulse: Pulse, tail: Tail) -> np.ndarray:
-        """The tail at the full rate, faded out where it is negligible or its region ends."""
-        band, rate, length = self._band, self._track.rate, len(self._track.x)
-        fade = round(_FADE_SECONDS * rate)
+        """The tail at the full rate, faded out where it is negligible."""
+        band = self._band
         knots = tail.sampled(point_sampling(band.count(LONGEST_TAIL_SECONDS), band.rate))
         last = np.flatnonzero(np.abs(knots) >= _NEGLIGIBLE * np.abs(knots).max())[-1]
-        wave = upsample(knots[: last + fade // band.step + 4], band.step)
-        mark = pulse.candidate.mark
-        if mark and not is_point(mark, rate) and mark.end < length:
-            wave = wave[: max(0, mark.end - pulse.onset.end)]
-        fade = min(fade, len(wave))
-        wave[len(wave) - fade :] *= np.cos(np.pi / 2 / max(fade, 1) * np.arange(fade)) ** 2
-        return wave[: length - pulse.onset.end]
+        wave = upsample(knots[: last + band.count(_FADE_SECONDS) + 4], band.step)
+        fade_out(wave, self._track.rate)
+        return wave[: len(self._track.x) - pulse.onset.end]

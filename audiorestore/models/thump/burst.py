@@ -29,7 +29,8 @@ def _correlate(x: np.ndarray, taps: np.ndarray, count: int) -> np.ndarray:
 def _factor(a: np.ndarray, load: float, count: int) -> np.ndarray:
     """Band Cholesky factor of A'A + `load` I by Schur's algorithm; rows end at the diagonal."""
     width = max(0, min(len(a), count) - 1)
-    factor, u, v = np.zeros((count + width, width + 1)), np.empty(width + 1), np.zeros(width + 2)
+    factor, generators = np.zeros((count + width, width + 1)), np.zeros((2, width + 2))
+    u, v = generators[0], generators[1]
     lagged = _correlate(a, a, width + 1)
     root = np.sqrt(lagged[0] + load)
     for k in range(width + 1):

@@ -56,12 +56,17 @@ def bump_columns(bumps: Bumps, at: Sampling) -> Columns:
             high += 1
         first[k], length[k] = low, high - low
         total += high - low
-    values, place = np.empty(total), 0
+    values, place = np.zeros(total), 0
     for k in range(count):
-        for i in range(first[k], first[k] + length[k]):
-            precision = 1 / (bumps.widths[k] ** 2 + at.blur[i])
-            height = at.weight[i] * bumps.widths[k] * np.sqrt(precision)
-            values[place] = height * np.exp(-((time[i] - bumps.centres[k]) ** 2) * precision / 2)
-            place += 1
+        centre, width, i = bumps.centres[k], bumps.widths[k], first[k]
+        # A counted loop would be vectorised or not by where the arrays lie, and round differently.
+        while i < len(time) and time[i] < centre + _SUPPORT * width and i < first[k] + length[k]:
+            precision = 1 / (width**2 + at.blur[i])
+            height = at.weight[i] * width * np.sqrt(precision)
+            values[place + i - first[k]] = height * np.exp(
+                -((time[i] - centre) ** 2) * precision / 2
+            )
+            i += 1
+        place += length[k]
         first[k] += at.first
     return Columns(values, first, length)
