@@ -81,6 +81,16 @@ def test_the_papers_synthetic_experiment_is_recovered(seed):
     assert np.std(chain.signal[1000:].mean(axis=0) - clean[missing]) < 0.03
 
 
+def test_spare_sinusoids_do_not_grow_until_the_smoother_fails():
+    rng, at = np.random.default_rng(0), np.arange(4000)
+    y, missing = np.cos(0.1 * at) + 0.01 * rng.standard_normal(4000), at > 3500
+    start = Sinusoids(*map(np.array, ([0.1, 1, 2], [1, 0.9, 0.9], [1e-8] * 3, [1e-4])))
+    # An onset in the last good samples asks for explosive growth.
+    y[3401:3501] += 1.06 ** (at[:100] - 100.0) * np.cos(at[:100])
+    chain = run_chain(y, missing, start, np.ones(3), 600, rng)
+    assert np.abs(chain.signal).max() < 20
+
+
 def test_the_pursuit_takes_what_stands_out_and_no_more():
     rng, at = np.random.default_rng(2), np.arange(800)
     rows = 0.05 * rng.standard_normal((3, 800))

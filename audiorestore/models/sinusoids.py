@@ -15,6 +15,8 @@ from audiorestore.models.jit import kernel
 
 # The scale of both inverse gamma priors, whose shape is 0, in units of the signal's power.
 _PRIOR_SCALE = 1e-5
+# In nepers over the whole signal. The simulation smoother's rounding errors grow as much.
+_MOST_GROWTH = 10.0
 
 
 class Sinusoids(NamedTuple):
@@ -68,6 +70,7 @@ def run_chain(
     )
     now = Sinusoids(*(np.array(each, float) for each in start))
     scale = _PRIOR_SCALE * float(np.mean(y[~missing] ** 2))
+    largest_damping = min(largest_damping, np.exp(_MOST_GROWTH / len(y)))
     prior = _Prior(np.array(first_variance, float), scale, float(largest_damping))
     _iterate(np.array(y, float), np.array(missing), now, prior, rng, chain)
     return chain

@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from audiorestore.frames import Frame, Repair
+from audiorestore.frames import Frame, Repair, Span
 from audiorestore.models import subbands
 from audiorestore.models.edges import carry_into_gaps, depth_in_gap
 from audiorestore.models.kalman import Posterior
@@ -58,28 +57,38 @@ class SubBandFiller(ABC):
             return None
         fill, std = np.zeros(frame.samples.shape), np.zeros(frame.samples.shape)
         for channel in sorted({gap.channel for gap in frame.spans}):
-            mixture = self._fill_channel(frame, channel)
-            fill[:, channel], std[:, channel] = mixture.mean, np.sqrt(mixture.variance)
+            gaps = sorted(gap for gap in frame.spans if gap.channel == channel)
+            for (start, end, _), members in self._posteriors(frame, channel, gaps).items():
+                means, variances = np.stack(members, axis=1)
+                variance = self.doubt[len(means) > 1] * (variances.mean(axis=0) + means.var(axis=0))
+                fill[start:end, channel] = means.mean(axis=0)
+                std[start:end, channel] = np.sqrt(variance)
         return Repair(correction=fill, std=std)
 
-    def _fill_channel(self, frame: Frame, channel: int) -> Posterior:
+    def _posteriors(
+        self, frame: Frame, channel: int, gaps: list[Span]
+    ) -> dict[Span, list[np.ndarray]]:
+        """For each gap and length of context, the (2, length) mean and variance."""
         x, missing = frame.samples[:, channel], frame.missing[:, channel]
-        gaps = sorted(gap for gap in frame.spans or () if gap.channel == channel)
         surroundings = Surroundings(x, missing, gaps, frame.rate)
         # An average of draws would not be a draw.
         stretches = _STRETCHES["fast" if self._settings.fill == "sample" else self._settings.effort]
-        means, variance = np.zeros((len(stretches), len(x))), np.zeros(len(x))
-        # Stretches that reach the longest context give the same neighbourhoods.
-        fill_near = cache(partial(self._fill_near, frame, channel))
-        for mean, stretch in zip(means, stretches, strict=True):
-            for near, members in surroundings.neighbourhoods(stretch):
-                found = fill_near(near)
-                for start, end, _ in members:
-                    inside = slice(start - near.start, end - near.start)
-                    mean[start:end] = found.mean[inside]
-                    variance[start:end] += found.variance[inside] / len(stretches)
-        variance += means.var(axis=0)
-        return Posterior(means.mean(axis=0), self.doubt[len(stretches) > 1] * variance)
+        posteriors: dict[Span, list[np.ndarray]] = {gap: [] for gap in gaps}
+        earlier: list[tuple[Neighbourhood, list[Span]]] = []
+        for stretch in stretches:
+            groups = list(surroundings.neighbourhoods(stretch))
+            for near, members in groups:
+                # Stretches that reach the longest context give the same neighbourhood.
+                if (near, members) in earlier:
+                    for gap in members:
+                        posteriors[gap].append(posteriors[gap][-1])
+                    continue
+                found = self._fill_near(frame, channel, near)
+                for gap in members:
+                    inside = slice(gap.start - near.start, gap.end - near.start)
+                    posteriors[gap].append(np.array([each[inside] for each in found]))
+            earlier = groups
+        return posteriors
 
     def _fill_near(self, frame: Frame, channel: int, near: Neighbourhood) -> Posterior:
         window, count = slice(near.start, near.end), near.sub_bands
