@@ -148,7 +148,7 @@ def test_noise_falls_evenly_by_the_cap_across_frames(reduce_db):
 
 
 def test_no_musical_noise_is_left():
-    restored, _ = denoise(hiss((4 * RATE, 1)))
+    restored, _ = denoise(hiss((20 * RATE, 1)))
     power = power_of(Gabor(512, 2, 2).analyse(np.float32(restored[:, 0])))[2:-2, 2:-2]
     # 2 for Gaussian noise; isolated blips raise it fast.
     assert np.mean(power**2) / np.mean(power) ** 2 < 2.5

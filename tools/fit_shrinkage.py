@@ -13,6 +13,8 @@ from audiorestore.models import shrinkage
 from audiorestore.models.gabor import power_of
 
 SCENES, SECONDS = 200, 4
+# Whatever is left of noise alone is heard as chirps, so errors there count many times over.
+PAUSES, PAUSE_WEIGHT = 120, 30
 SNR_DB = (-3, 30)
 WIDTHS = (shrinkage.FEATURES, shrinkage.WIDTH, shrinkage.WIDTH, 1)
 STEPS, BATCH, STEP_SIZE = 20000, 1024, 0.01
@@ -21,7 +23,7 @@ DRAWN_UP_TO, DRAWN_SHARE, MOST_WEIGHT = 10, 0.4, 30
 
 
 def mixtures(rng):
-    """Noisy scenes, each with its noise and that noise's spectrum."""
+    """Noisy scenes, then pauses, each with its noise, that noise's spectrum and a weight."""
     hz = np.linspace(0, scenes.RATE / 2, 513)
     for number in range(SCENES):
         clean = scenes.scene(rng, SECONDS, spoken=number % 2)
@@ -29,10 +31,12 @@ def mixtures(rng):
         size = 10 ** (-rng.uniform(*SNR_DB) / 20)
         noise = size * scenes.noise(rng, len(clean), lambda f, a=amplitude: np.interp(f, hz, a))
         spectrum = size**2 * amplitude**2 / np.mean(amplitude**2)
-        yield np.float32(clean + noise), np.float32(noise), spectrum
+        yield np.float32(clean + noise), np.float32(noise), spectrum, 1
+    for noise in np.float32(rng.normal(size=(PAUSES, SECONDS * scenes.RATE))):
+        yield noise, noise, np.ones(2), PAUSE_WEIGHT
 
 
-def examples(gabor, noisy, noise, spectrum, rng):
+def examples(gabor, noisy, noise, spectrum, importance, rng):
     """Rows of features, then the share of the cell that is noise, then its weight."""
     cells = gabor.analyse(noisy)
     features = np.hstack([part for _, part in shrinkage.describe(cells, gabor.on_bins(spectrum))])
@@ -41,7 +45,7 @@ def examples(gabor, noisy, noise, spectrum, rng):
     weight = power.ravel() / spectrum.mean()
     chance = np.minimum(weight / DRAWN_UP_TO, 1)
     drawn = rng.random(len(weight)) < DRAWN_SHARE * chance
-    weight = np.clip(weight / DRAWN_UP_TO, 1, MOST_WEIGHT)
+    weight = importance * np.clip(weight / DRAWN_UP_TO, 1, MOST_WEIGHT)
     return np.c_[features.T[drawn], share.ravel()[drawn], weight[drawn]].astype(np.float32)
 
 

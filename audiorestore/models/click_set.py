@@ -24,9 +24,9 @@ _RINGING_BELOW_HZ = 7000
 _FLAT = (1e6, 1e6, 0.0, 0.0, 0.0, 0.0, 0.0)
 # How far a click may reach from its peak. Cost grows as the cube, hence the limit in samples.
 _BEFORE_MS, _AFTER_MS, _MOST_AFTER = 1.7, 6.3, 768
-_SIDE_MS = 18
+_SIDE_MS, _SLACK_MS = 18, 0.7
 _LEAST_LOG_ODDS = 8.0
-_FINE_MS, _FINEST_MS, _MOST_ORDER = 4.0, 11.6, 1024
+_FINE_MS, _FINEST_MS, _MOST_ORDER = 3.0, 11.6, 1024
 
 
 def longest_click(rate: int) -> int:
@@ -103,6 +103,10 @@ class ClickSet:
 
     def fit_finely(self) -> None:
         """Estimate under a model that resolves partials, and drop the clicks that lack evidence."""
+        # Most of the cost is per sample of the search, which need not stray far from the estimate.
+        slack = np.maximum(self.ends - self.starts, round(_SLACK_MS * self.rate / 1000))
+        self._table[:, FIRST] = np.maximum(self._table[:, FIRST], self.starts - slack // 2)
+        self._table[:, LAST] = np.minimum(self._table[:, LAST], self.ends + 2 * slack)
         self.keep(self._fit(self._orders(), (_SHARP, _RINGING)) > _LEAST_LOG_ODDS)
 
     def keep(self, wanted: np.ndarray) -> None:
