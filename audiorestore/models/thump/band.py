@@ -47,7 +47,7 @@ class LowBand:
         return min(max((audio_sample - self.origin) // self.step, 0), len(self.samples) - 1)
 
     def count(self, seconds: float) -> int:
-        return max(1, round(seconds * self.rate))
+        return max(1, round(seconds * self.audio_rate / self.step))
 
 
 class Sampling(NamedTuple):

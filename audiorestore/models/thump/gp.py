@@ -5,6 +5,7 @@ Evenly spaced Gaussian bumps with independent weights make a squared-exponential
 for its first swing, its fall and its slow end, each under an exponential envelope.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,11 @@ class Bumps(NamedTuple):
 
 def bumps_for(seconds: float) -> Bumps:
     """The basis of a tail this long."""
-    counts = [int(min(seconds, longest) / (_SPACING * width)) + 2 for width, longest in _SCALES]
+    return _bumps(*(int(min(seconds, most) / (_SPACING * width)) + 2 for width, most in _SCALES))
+
+
+@cache
+def _bumps(*counts: int) -> Bumps:
     scales = np.repeat(np.arange(SCALE_COUNT), counts)
     index = np.concatenate([np.arange(count) for count in counts])
     widths = np.array(_SCALES)[scales, 0]
