@@ -6,6 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+#: A larger value counts as missing, like NaN. No recording holds one, and its square would
+#: overflow single precision.
+LARGEST_SAMPLE = 1e12
+
 
 class Span(NamedTuple):
     """Samples [start, end) of one channel. A point mark has start == end."""

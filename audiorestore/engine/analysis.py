@@ -8,6 +8,7 @@ import numpy as np
 
 from audiorestore.audio import Source
 from audiorestore.errors import AudioRestoreError
+from audiorestore.frames import LARGEST_SAMPLE
 from audiorestore.masks.spans import Mask
 from audiorestore.models import kalman
 from audiorestore.models.bank_learning import first_fill, learn_long_term_bank, taper_of
@@ -20,7 +21,6 @@ from audiorestore.settings.analyze import AnalyzeSettings
 from audiorestore.settings.times import range_in_samples
 
 _LEAST_GOOD_SAMPLES = 32
-_LARGEST_SAMPLE = 1e12
 _MOST_FOUND_SINUSOIDS = 16
 # Iterations between updates of the progress bar, and between chances to interrupt.
 _BATCH = 25
@@ -87,7 +87,7 @@ def read_passage(
             f"give at most {1000 * most // source.rate / 1000} s"
         )
     x = source.read(start, end)[:, settings.channel]
-    missing = ~(np.abs(x) < _LARGEST_SAMPLE)
+    missing = ~(np.abs(x) < LARGEST_SAMPLE)
     for first, last, channel in mask.spans(start, end, source.channels) if mask else ():
         # A point marks its own sample.
         missing[max(first, 0) : max(last, first + 1)] |= channel == settings.channel
@@ -96,7 +96,7 @@ def read_passage(
         raise AudioRestoreError(
             f"the span {span} has {len(good)} good samples; give at least {_LEAST_GOOD_SAMPLES}"
         )
-    if not np.ptp(good) > 1 / _LARGEST_SAMPLE:
+    if not np.ptp(good) > 1 / LARGEST_SAMPLE:
         raise AudioRestoreError(f"the span {span} is silent; give one with sound in it")
     return Passage(start, source.rate, np.where(missing, 0, x - good.mean()), missing)
 

@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from audiorestore.frames import Event, Frame, Repair, Restorer
+from audiorestore.frames import LARGEST_SAMPLE, Event, Frame, Repair, Restorer
 from audiorestore.masks.spans import Mask
 
 BLOCK_FRAMES = 1 << 16
-# Squares of larger values overflow single precision; no recording holds them.
-_LARGEST_SAMPLE = 1e12
 
 
 @dataclass
@@ -96,8 +94,8 @@ def _restore(
 ) -> Repair | None:
     samples = np.concatenate(parts)
     missing = np.zeros(samples.shape, bool)
-    if not (samples.min() > -_LARGEST_SAMPLE and samples.max() < _LARGEST_SAMPLE):
-        missing = ~(np.abs(samples) < _LARGEST_SAMPLE)
+    if not (samples.min() > -LARGEST_SAMPLE and samples.max() < LARGEST_SAMPLE):
+        missing = ~(np.abs(samples) < LARGEST_SAMPLE)
         samples[missing] = 0
     spans = None
     if stage.mask is not None:

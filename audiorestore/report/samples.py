@@ -2,15 +2,14 @@
 
 import numpy as np
 
-# Squares of larger values overflow single precision; no recording holds them.
-_LARGEST = 1e12
+from audiorestore.frames import LARGEST_SAMPLE
 
 
 def tame(samples: np.ndarray) -> np.ndarray:
     """The samples, with silence for NaN, infinity and absurd values. Do not write to it."""
-    if samples.min(initial=0) > -_LARGEST and samples.max(initial=0) < _LARGEST:
+    if samples.min(initial=0) > -LARGEST_SAMPLE and samples.max(initial=0) < LARGEST_SAMPLE:
         return samples
-    return np.where(np.abs(samples) < _LARGEST, samples, 0)
+    return np.where(np.abs(samples) < LARGEST_SAMPLE, samples, 0)
 
 
 class Envelope:

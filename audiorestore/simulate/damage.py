@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from audiorestore.errors import AudioRestoreError
-from audiorestore.frames import Event
+from audiorestore.frames import LARGEST_SAMPLE, Event
 from audiorestore.settings.degrade import DegradeSettings
 
 _METHOD = "degrade"
-_LARGEST_SAMPLE = 1e12
 _THUMP_RANGE_DB, _CLICK_RANGE_DB = 6, 24
 
 
@@ -94,7 +93,7 @@ def rms(blocks: Iterable[np.ndarray]) -> float:
     """The level, leaving out NaN, infinity and values that no recording holds."""
     energy, count = 0.0, 0
     for block in blocks:
-        sound = block[np.abs(block) < _LARGEST_SAMPLE].astype(np.float64, copy=False)
+        sound = block[np.abs(block) < LARGEST_SAMPLE].astype(np.float64, copy=False)
         energy += sound @ sound
         count += len(sound)
     return math.sqrt(energy / max(count, 1))
