@@ -1,41 +1,25 @@
 """The default gap filler: a mixture of models, chosen for each gap by the signal around it."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from audiorestore.frames import Frame
+from audiorestore.frames import Frame, Repair, Span
 from audiorestore.models.channels import predict_channel
 from audiorestore.models.ensemble import Mixture, Scale, mixture
 from audiorestore.models.local_ar import Estimate, Window
 from audiorestore.models.resample import decimate, sample_at
 from audiorestore.restorers.gapwise import QUICK_SECONDS, GapwiseFiller, Refined, quick_fill
 
-
-class _Effort(NamedTuple):
-    scales: tuple[Scale, ...]
-    #: Longer contexts, in samples at the working rate, are left out: cost grows as their square.
-    most_samples: int
-
-
-_EFFORTS = {
-    "fast": _Effort((Scale(0.022), Scale(0.05), Scale(0.12)), 1400),
-    "normal": _Effort(
-        (
-            *(Scale(0.017, 0.12), Scale(0.025, 0.15), Scale(0.04, 0.15), Scale(0.08, 0.06)),
-            *(Scale(0.16), Scale(0.32)),
-        ),
-        3900,
-    ),
-    "best": _Effort(
-        (
-            *(Scale(0.017, 0.12), Scale(0.021, 0.15), Scale(0.026, 0.15), Scale(0.033, 0.15)),
-            *(Scale(0.043, 0.15), Scale(0.058, 0.1), Scale(0.08, 0.06), Scale(0.11, 0.04)),
-            *(Scale(0.16, 0.02), Scale(0.22, 0.01), Scale(0.32, 0.005)),
-        ),
-        8000,
-    ),
-}
+_FAST_SCALES = (Scale(0.022), Scale(0.05), Scale(0.12))
+_SCALES = (
+    *(Scale(0.017, 0.12), Scale(0.025, 0.15), Scale(0.04, 0.15), Scale(0.08, 0.06)),
+    *(Scale(0.16), Scale(0.32)),
+)
+# Longer contexts, in samples at the working rate, are left out: cost grows as their square.
+_MOST_CONTEXT_SAMPLES = 3900
+# The Matérn filter bank adds a little where the sound is sustained, and nothing on speech.
+_BANKS_SHARE, _SUSTAINED_MS = 0.25, 80
 # A warped window reaches a little further than its context.
 _REACH = 1.1
 # The mixture runs at no less than this rate; the quick fill is kept for the band above.
@@ -54,8 +38,31 @@ _HELP_SECONDS, _LEAST_EXPLAINED = 0.15, 0.1
 class AutoFiller(GapwiseFiller):
     """`--method auto`."""
 
+    @property
+    def _scales(self) -> tuple[Scale, ...]:
+        return _FAST_SCALES if self._settings.effort == "fast" else _SCALES
+
     def context(self, rate: int) -> int:
-        return round(_REACH * _EFFORTS[self._settings.effort].scales[-1].seconds * rate)
+        return round(_REACH * self._scales[-1].seconds * rate)
+
+    def restore(self, frame: Frame) -> Repair | None:
+        repair = super().restore(frame)
+        if repair is None or self._settings.effort != "best" or self._settings.fill != "mean":
+            return repair
+        from audiorestore.restorers.gtf_nmf import GtfNmfFiller
+
+        sustained = sorted(
+            Span(event.start_sample, event.end_sample, event.channel)
+            for event in repair.events
+            if float(event.details["context_ms"]) >= _SUSTAINED_MS
+            and "helped_by_channel" not in event.details
+        )
+        bank = GtfNmfFiller(replace(self._settings, effort="normal"))
+        if second := bank.restore(replace(frame, spans=sustained)):
+            for start, end, channel in sustained:
+                fill = repair.correction[start:end, channel]
+                fill += _BANKS_SHARE * (second.correction[start:end, channel] - fill)
+        return repair
 
     def _refine(self, window: Window, frame: Frame, channel: int) -> Refined:
         found, seconds = self._alone(window.cut(self.context(frame.rate)), frame.rate)
@@ -67,11 +74,10 @@ class AutoFiller(GapwiseFiller):
 
     def _alone(self, window: Window, rate: int) -> Mixture:
         factor, power_above = _decimation(window, rate)
-        effort = _EFFORTS[self._settings.effort]
         lost = np.count_nonzero(window.missing[window.stretch])
         useful = max(_ALWAYS_TRIED_SECONDS, _MOST_CONTEXT_PER_LENGTH * lost / rate)
-        longest = min(useful, effort.most_samples * factor / rate)
-        scales = [s for s in effort.scales if s.seconds <= longest] or [Scale(longest)]
+        longest = min(useful, _MOST_CONTEXT_SAMPLES * factor / rate)
+        scales = [s for s in self._scales if s.seconds <= longest] or [Scale(longest)]
         if factor == 1:
             return mixture(window, scales, rate)
         low = _decimated(window, factor)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from audiorestore.detectors.dropouts import find_dropouts
-from audiorestore.errors import AudioRestoreError
 from audiorestore.frames import Event, Frame, Repair, Restorer, Span
 from audiorestore.models.local_ar import Window
 from audiorestore.models.runs import runs
@@ -82,8 +81,8 @@ class Concealer:
         found = found or Repair(correction=np.zeros(frame.samples.shape))
         for values in (found.correction, found.correction if found.std is None else found.std):
             if values.shape != frame.samples.shape or not np.isfinite(values).all():
-                raise AudioRestoreError(
-                    f"the method {self._settings.method!r} gave NaN or the wrong shape; use another"
+                raise RuntimeError(
+                    f"the method {self._settings.method!r} gave NaN or the wrong shape"
                 )
         return found
 

@@ -104,14 +104,16 @@ class GapwiseFiller(ABC):
         for window in windows:
             if wanted[window.reach(reach)].any():
                 x[window.stretch] = quick_fill(window, frame.rate).mean
-        results = []
-        for window in own:
+        results = {}
+        # A second sweep lets each gap lean on its neighbours' better estimates.
+        crowded = [w for w in own if missing[w.reach(reach)].sum() > missing[w.stretch].sum()]
+        for window in [*(crowded if self._settings.effort == "best" else ()), *own]:
             refined = self._refine(window, frame, channel)
             x[window.stretch] = np.where(
                 missing[window.stretch], refined.estimate.mean, x[window.stretch]
             )
-            results.append((window, offset, refined))
-        return results
+            results[window.stretch.start] = (window, offset, refined)
+        return list(results.values())
 
 
 def _draw(window: Window, variance: np.ndarray, frame: Frame, channel: int, key: int) -> np.ndarray:
