@@ -15,7 +15,7 @@ class Gabor:
     """
 
     def __init__(self, samples: float, overlap: int, taper: float) -> None:
-        self.hop = 2 * fft.next_fast_len(max(2, round(samples / overlap / 2)), real=True)
+        self.hop = 16 * fft.next_fast_len(max(1, round(samples / overlap / 16)), real=True)
         self.size = self.hop * overlap
         self.bins = self.size // 2 + 1
         # Frames transformed together: a multiple of the vector width that stays in the cache.

@@ -16,6 +16,8 @@ from audiorestore.models.jit import kernel
 
 #: A short window for attacks and glides, and a long one for partials. Their results are averaged.
 WINDOW_SECONDS = (0.032, 0.11)
+# Higher up few partials are steady enough to repay the long window, and it is left out.
+_LONG_FADES_HZ = (8000, 9000)
 WEIGHTS_FILE = Path(__file__).with_name("shrinkage.txt")
 FEATURES, WIDTH = 15, 16
 # Cells that go through the network together. Not a power of two, which would crowd the cache.
@@ -30,7 +32,7 @@ _BOUND = 20.0
 _PLAIN = (np.float32(0.42), np.float32(0.09), np.float32(0.08))
 _CERTAIN = 4.0
 # Enough to amortise a call, and few enough to stay in the processor's cache.
-_CELLS_AT_ONCE = 16384
+_CELLS_AT_ONCE = 8192
 
 
 def transform(seconds: float, rate: int) -> Gabor:
@@ -57,7 +59,7 @@ def _mean_of_three(a: np.ndarray, b: np.ndarray, c: np.ndarray, out: np.ndarray)
 @kernel
 def _ratios(cells: np.ndarray, inverse_noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Power over noise power, and the same compressed, with mirrored edges."""
-    frames, bins = cells.shape
+    frames, bins = len(cells), len(inverse_noise)
     ratio = np.empty((frames, bins + 2 * _EDGE), np.float32)
     logs = np.empty_like(ratio)
     for t in range(frames):
@@ -121,11 +123,14 @@ def _describe(
 
 
 def describe(cells: np.ndarray, noise: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Runs of frames, each with its features as (FEATURES, cells). The last feature is 1."""
+    """Runs of frames, each with its features as (FEATURES, cells). The last feature is 1.
+
+    Only as many bins are described as `noise` has.
+    """
     ratio, logs = _ratios(cells, 1 / noise)
-    usual, step = logs.mean(axis=0), max(1, _CELLS_AT_ONCE // cells.shape[1])
+    usual, step = logs.mean(axis=0), max(1, _CELLS_AT_ONCE // len(noise))
     for first in range(0, len(cells), step):
-        features = np.empty((FEATURES, *cells[first : first + step].shape), np.float32)
+        features = np.empty((FEATURES, min(step, len(cells) - first), len(noise)), np.float32)
         _describe(ratio, logs, usual, first, features)
         features[-1] = 1
         yield slice(first, first + step), features.reshape(FEATURES, -1)
@@ -182,15 +187,17 @@ def log_odds(weights: np.ndarray, features: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _keep_noise(cells: np.ndarray, tanh: np.ndarray, noise: np.ndarray, most: float) -> None:
-    """Scale each cell by its share of noise, which is (1 + tanh) / 2 within the bounds."""
+def _keep_noise(
+    cells: np.ndarray, tanh: np.ndarray, noise: np.ndarray, most: float, part: np.ndarray
+) -> None:
+    """Scale each cell by `part` of its share of noise, which is (1 + tanh) / 2 within bounds."""
     for t in range(len(cells)):
         row, said = cells[t].view(np.float32), tanh[t]
         for k in range(len(noise)):
             real, imag = row[2 * k], row[2 * k + 1]
             bound = np.float32(_BOUND) * noise[k] / (real * real + imag * imag + noise[k])
             share = min(np.float32(0.5) + np.float32(0.5) * said[k], bound, np.float32(most))
-            row[2 * k], row[2 * k + 1] = real * share, imag * share
+            row[2 * k], row[2 * k + 1] = real * share * part[k], imag * share * part[k]
 
 
 @cache
@@ -198,15 +205,21 @@ def _networks() -> np.ndarray:
     return np.loadtxt(WEIGHTS_FILE, np.float32).reshape(len(WINDOW_SECONDS), -1, WIDTH)
 
 
+def _noise_seen_by(
+    which: int, x: np.ndarray, rate: int, noise: np.ndarray, most: float
+) -> np.ndarray:
+    """One window's part of the average."""
+    gabor = transform(WINDOW_SECONDS[which], rate)
+    of_long = np.interp(np.linspace(0, rate / 2, gabor.bins), _LONG_FADES_HZ, (0.5, 0))
+    part = np.trim_zeros(of_long if which else 1 - of_long).astype(np.float32)
+    cells, variance = gabor.analyse(x), gabor.on_bins(noise)[: len(part)]
+    cells[:, len(part) :] = 0
+    for frames, features in describe(cells, variance):
+        tanh = np.tanh(log_odds(_networks()[which], features) / 2)
+        _keep_noise(cells[frames], tanh.reshape(-1, len(part)), variance, most, part)
+    return gabor.synthesise(cells, len(x))
+
+
 def expected_noise(x: np.ndarray, rate: int, noise: np.ndarray, most: float) -> np.ndarray:
     """The posterior mean of the noise in float32 `x`, taking at most the share `most` of a cell."""
-    out = np.zeros_like(x)
-    for seconds, weights in zip(WINDOW_SECONDS, _networks(), strict=True):
-        gabor = transform(seconds, rate)
-        cells, variance = gabor.analyse(x), gabor.on_bins(noise)
-        for frames, features in describe(cells, variance):
-            tanh = np.tanh(log_odds(weights, features) / 2)
-            _keep_noise(cells[frames], tanh.reshape(-1, gabor.bins), variance, most)
-        out += gabor.synthesise(cells, len(x))
-    out /= len(WINDOW_SECONDS)
-    return out
+    return _noise_seen_by(0, x, rate, noise, most) + _noise_seen_by(1, x, rate, noise, most)
