@@ -33,7 +33,7 @@ class EchoRemover:
 
 def stream(stage, arrays, threads):
     with ThreadPoolExecutor(threads) as pool:
-        yield from run_stage(stage, numbered(arrays), RATE, 0, Workers(pool, threads))
+        yield from run_stage(stage, numbered(arrays), RATE, 0, Workers(pool, threads + 2))
 
 
 @given(

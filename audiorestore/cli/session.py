@@ -152,7 +152,9 @@ class Session:
                 stages = build_stages(self.recipe, mask, source.rate, shape, source.read)
             arrays = source.blocks(BLOCK_FRAMES)
             seed, jobs = self.flags["seed"], self.flags["jobs"]
-            with closing(run_stages(stages, arrays, source.rate, seed, jobs)) as blocks:
+            with closing(
+                run_stages(stages, arrays, source.rate, source.channels, seed, jobs)
+            ) as blocks:
                 shown = with_progress(_logged(blocks, run), title, source.frames, source.rate)
                 write_outputs(shown, source, task.outputs, run)
         for warning in run.warnings:

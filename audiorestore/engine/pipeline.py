@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 from audiorestore.engine.stream import BLOCK_FRAMES, Block, Stage, Workers, numbered, run_stage
 from audiorestore.frames import Event
 
-# Memory grows with the frames in flight, and reading and writing limit the gain beyond this.
+# Reading and writing limit the gain beyond this.
 _MOST_DEFAULT_JOBS = 8
+# Memory grows with the frames under way. It allows ten at 48 kHz in stereo, over all stages.
+_FRAME_BUDGET = 10 * 48_000 * 2
 
 
 def default_jobs() -> int:
@@ -21,11 +23,19 @@ def default_jobs() -> int:
 
 
 def run_stages(
-    stages: Sequence[Stage], arrays: Iterable[np.ndarray], rate: int, seed: int, jobs: int | None
+    stages: Sequence[Stage],
+    arrays: Iterable[np.ndarray],
+    rate: int,
+    channels: int,
+    seed: int,
+    jobs: int | None,
 ) -> Generator[Block, None, None]:
     """Stream consecutive (frames, channels) arrays through the stages."""
-    count = jobs or default_jobs()
-    workers = Workers(ThreadPoolExecutor(count), count)
+    affordable = _FRAME_BUDGET // (rate * channels * len(stages))
+    threads = jobs or default_jobs()
+    # Two more than the threads keep them busy while blocks are read and written.
+    ahead = min(threads + 2, max(2, affordable))
+    workers = Workers(ThreadPoolExecutor(min(threads, ahead)), ahead)
     try:
         # BLAS threads would fight ours, and their number changes the rounding.
         with threadpool_limits(1, "blas"):
@@ -44,7 +54,7 @@ def run_on_array(
     restored, std = np.empty(audio.shape), np.zeros(audio.shape)
     events: list[Event] = []
     arrays = (audio[at : at + BLOCK_FRAMES] for at in range(0, len(audio), BLOCK_FRAMES))
-    for block in run_stages(stages, arrays, rate, seed, jobs):
+    for block in run_stages(stages, arrays, rate, audio.shape[1], seed, jobs):
         restored[block.start : block.end] = block.samples
         if block.std is not None:
             std[block.start : block.end] = block.std

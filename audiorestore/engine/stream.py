@@ -42,10 +42,10 @@ class Stage:
 
 
 class Workers(NamedTuple):
-    """The threads that frames run on."""
+    """The threads that frames run on, and how many frames a stage may have under way."""
 
     executor: Executor
-    threads: int
+    frames_ahead: int
 
 
 def numbered(arrays: Iterable[np.ndarray]) -> Iterator[Block]:
@@ -85,7 +85,7 @@ class _Slot:
         np.add(out, correction, out=out, where=True if touched.all() else touched)
         if repair.std is not None:
             if block.std is None:
-                block.std = np.zeros(block.samples.shape)
+                block.std = np.zeros(block.samples.shape, np.float32)
             np.maximum(block.std[target], repair.std[source], out=block.std[target])
 
 
@@ -157,7 +157,7 @@ def run_stage(
                     job = workers.executor.submit(_restore, stage, parts, start, own, rate, seed)
                 running.append((start, job))
                 position += hop
-                if len(running) <= workers.threads + 1:
+                if len(running) < workers.frames_ahead:
                     continue
             if not running:
                 break

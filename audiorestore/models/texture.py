@@ -28,7 +28,7 @@ _TINY = 1e-200
 def level_swing_db(x: np.ndarray, rate: int) -> float:
     """The mean change of level over a tenth of a second. `x` is (n,), NaN where unknown."""
     cell = max(1, round(_CELL_SECONDS * rate))
-    power = x[: len(x) // cell * cell].reshape(-1, cell).var(axis=1)
+    power = x[: len(x) // cell * cell].reshape(-1, cell).var(axis=1, dtype=float)
     known = power[~np.isnan(power)]
     level = 10 * np.log10(power + _SWING_FLOOR * known.sum() / max(1, len(known)) + _TINY)
     swings = np.abs(level[_CELLS_APART:] - level[:-_CELLS_APART])

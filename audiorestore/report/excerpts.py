@@ -72,7 +72,7 @@ def _scores(inside: Excerpt) -> dict[str, float]:
         scores["largest"] = float(event.details["noise_dbfs"])
     else:
         # About the mean, or a click would be credited with the thump under it.
-        removed = inside.before - inside.after
+        removed = (inside.before - inside.after).astype(float)
         scores["largest"] = float(removed @ removed - removed.sum() ** 2 / len(removed))
     snr = event.details.get("expected_snr_db")
     if event.repaired and isinstance(snr, int | float) and math.isfinite(snr):
@@ -85,8 +85,10 @@ def _scores(inside: Excerpt) -> dict[str, float]:
 class Excerpts:
     """Takes finite blocks, and holds only a few excerpts and the last seconds of audio."""
 
-    def __init__(self, rate: int, count: int) -> None:
+    def __init__(self, rate: int, count: int, kinds: int) -> None:
         self._count = count
+        # Kinds take turns, so the lower places would seldom be shown, and they cost memory.
+        self._places = min(count, -(-count // kinds) + 1)
         self._lead, self._follow, self._apart = (
             round(seconds * rate) for seconds in (_LEAD_SECONDS, _FOLLOW_SECONDS, _APART_SECONDS)
         )
@@ -104,7 +106,7 @@ class Excerpts:
 
     def _cut(self, event: Event, reason: str, start: int, end: int) -> Excerpt:
         start, end = max(start, 0), min(end, self._blocks[-1].end)
-        arrays = np.zeros((3, end - start))
+        arrays = np.zeros((3, end - start), np.float32)
         for block in self._blocks:
             first, last = max(start, block.start), min(end, block.end)
             for row, source in zip(arrays, (block.original, block.samples, block.std), strict=True):
@@ -126,7 +128,7 @@ class Excerpts:
 
     def _rank(self, event: Event, reason: str, score: float) -> None:
         ranking = self._rankings[reason, event.kind]
-        if len(ranking) == self._count and score <= ranking[-1][0]:
+        if len(ranking) == self._places and score <= ranking[-1][0]:
             return
         if any(best >= score and self._same_place(event, kept.event) for best, kept in ranking):
             return
@@ -135,7 +137,7 @@ class Excerpts:
         ranking[:] = [entry for entry in ranking if not self._same_place(event, entry[1].event)]
         ranking.append((score, self._cut(event, reason, start, end)))
         ranking.sort(key=lambda entry: -entry[0])
-        del ranking[self._count :]
+        del ranking[self._places :]
 
     def chosen(self) -> list[Excerpt]:
         """After the last block: each ranking's first, then each one's second, and so on."""

@@ -70,6 +70,7 @@ class Concealer:
                 at = (slice(start, end), channel)
                 known = {"expected_snr_db": self._expected_snr_db(fill[at], std[at]), **known}
             events.append(Event("gap", channel, start, end, self._settings.method, details=known))
+        del found  # two arrays as large as the frame
         if self._settings.fill == "natural":
             add_texture(fill, std, own, sorted(set(gaps) - set(own)), frame)
         for gap in own:

@@ -90,7 +90,9 @@ class GapwiseFiller(ABC):
                     )
                     for start, end in np.transpose(runs(wanted[stretch, channel])) + stretch.start
                 ]
-        return Repair(correction=fill * wanted, std=std * wanted, events=events)
+        fill *= wanted
+        std *= wanted
+        return Repair(correction=fill, std=std, events=events)
 
     def _fill_channel(
         self, frame: Frame, channel: int, wanted: np.ndarray

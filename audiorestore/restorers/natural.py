@@ -41,7 +41,7 @@ def add_texture(
     margin, reach = round(MARGIN_SECONDS * rate), round(_SWING_SECONDS * rate)
     filled = frame.samples + fill
     first, last = gaps[0].start - margin, max(gap.end for gap in gaps) + margin
-    known = filled.T.copy()
+    known = filled.T.astype(np.float32)
     for start, end, channel in others:
         known[channel, start:end] = np.nan
         if end > first and start < last:
