@@ -86,6 +86,14 @@ def test_a_long_gap_is_bridged_without_a_step(method, rate):
 
 
 @each_method
+@pytest.mark.parametrize("rate", [8000, 44_100])
+def test_a_draw_holds_a_tone_steady_through_a_long_gap(method, rate):
+    x = np.sin(2 * np.pi * 440 * np.arange(round(1.2 * rate)) / rate)
+    missing = gaps_in(x, (round(0.3 * rate), round(0.9 * rate)))
+    assert snr(x, fill(x, missing, method, rate, fill="sample")[0], missing) > 10
+
+
+@each_method
 @pytest.mark.parametrize("level", [0, 0.1])
 def test_a_constant_stays_constant(method, level):
     x = np.full(2000, level, float)

@@ -7,7 +7,7 @@ from audiorestore.models.kalman import Posterior
 from audiorestore.models.runs import runs
 
 # Of the autoregression, in units of the reach.
-_ORDER = 4
+_ORDER = 2
 # Multiplications allowed for one fit, and for one interpolation.
 _COST = 1e8
 

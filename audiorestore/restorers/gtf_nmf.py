@@ -53,6 +53,9 @@ def _amplitudes(
     # A narrow band needs several frames to give one independent value.
     independent = np.minimum(1, np.concatenate([bank.bandwidth for bank in banks]) * hop / 4)
     weights = explained * independent * np.where(missing[times], _GAP_WEIGHT, 1)[:, None]
+    # The divergence ignores scale, so faint bands would otherwise steer the loud ones.
+    power = np.concatenate([bank.variance for bank in banks])
+    weights *= np.sqrt(power / power.max())
     time_constant = _TIME_CONSTANT_SHARE * len(times)
     factors = fit_nmf(
         known / explained,
@@ -64,6 +67,8 @@ def _amplitudes(
     )
     activations = [np.interp(np.arange(count), times, each) for each in factors.activations.T]
     variance = np.transpose(activations) @ factors.spectra
+    # Only the prior speaks for a gap, and it must not make a band louder than it ever was.
+    variance = np.minimum(variance, variance[~missing].max(axis=0))
     variance /= np.average(variance, axis=0, weights=taper_of(count) ** 2 * ~missing)
     return np.split(np.sqrt(variance), np.cumsum([len(bank.decay) for bank in banks])[:-1], axis=1)
 

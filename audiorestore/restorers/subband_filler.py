@@ -20,7 +20,10 @@ _LEAST_GOOD_SAMPLES = 12
 # A sub-band with less than this share of the power is taken for white noise.
 _LEAST_SHARE = 1e-4
 # How far the sub-band filters reach, in their own samples.
-_FILTER_REACH = 4
+_FILTER_REACH = 8
+# The filters' tails leave errors beside a gap. Noise this far down hides them from the model of a
+# very pure signal, which would carry them across the gap.
+_DITHER = 0.01
 
 
 class SubBands(NamedTuple):
@@ -107,7 +110,9 @@ class SubBandFiller(ABC):
             edges = carry_into_gaps(x, missing, _FILTER_REACH * count)
             # A sub-band sample that is mostly good has the rest made up from its edges.
             lost = missing.reshape(-1, count).mean(axis=1) >= 0.5
-            samples = subbands.split(edges.mean, count) * ~lost
+            samples = subbands.split(edges.mean, count)
+            dither = _DITHER * samples.std(axis=1, keepdims=True)
+            samples = frame.rng.normal(samples, dither) * ~lost
             found = self._fill_bands(SubBands(samples, lost), frame.rng)
             mean, variance = _join(found, edges, missing)
         return Posterior(offset + scale * mean, scale**2 * variance)
