@@ -144,7 +144,7 @@ def test_excerpts_are_the_largest_and_least_certain_in_distinct_places(size):
     ]
     for each in (*chosen, chosen[1].close_up(1000)):
         where = np.s_[each.start : each.end, each.event.channel]
-        assert np.array_equal(each.after, after[where])
+        assert np.array_equal(each.after, after[where].astype("f4"))
         assert np.allclose(each.band()[1] - each.after, 0.98 * inside[where])
 
 

@@ -85,10 +85,8 @@ def _scores(inside: Excerpt) -> dict[str, float]:
 class Excerpts:
     """Takes finite blocks, and holds only a few excerpts and the last seconds of audio."""
 
-    def __init__(self, rate: int, count: int, kinds: int) -> None:
+    def __init__(self, rate: int, count: int) -> None:
         self._count = count
-        # Kinds take turns, so the lower places would seldom be shown, and they cost memory.
-        self._places = min(count, -(-count // kinds) + 1)
         self._lead, self._follow, self._apart = (
             round(seconds * rate) for seconds in (_LEAD_SECONDS, _FOLLOW_SECONDS, _APART_SECONDS)
         )
@@ -128,7 +126,9 @@ class Excerpts:
 
     def _rank(self, event: Event, reason: str, score: float) -> None:
         ranking = self._rankings[reason, event.kind]
-        if len(ranking) == self._places and score <= ranking[-1][0]:
+        # Every other kind takes a place, so the last ones here could never be shown.
+        places = max(1, self._count + 1 - len({kind for _, kind in self._rankings}))
+        if len(ranking) >= places and score <= ranking[-1][0]:
             return
         if any(best >= score and self._same_place(event, kept.event) for best, kept in ranking):
             return
@@ -137,7 +137,7 @@ class Excerpts:
         ranking[:] = [entry for entry in ranking if not self._same_place(event, entry[1].event)]
         ranking.append((score, self._cut(event, reason, start, end)))
         ranking.sort(key=lambda entry: -entry[0])
-        del ranking[self._places :]
+        del ranking[places:]
 
     def chosen(self) -> list[Excerpt]:
         """After the last block: each ranking's first, then each one's second, and so on."""
