@@ -132,7 +132,7 @@ def test_excerpts_are_the_largest_and_least_certain_in_distinct_places(size):
         for channel in (0, 1)
     ]
     inside = covered(events, after.shape)
-    excerpts = Excerpts(1000, 4, kinds=1)
+    excerpts = Excerpts(1000, 4)
     for block in blocks_of(after * ~inside, after, events, 0.5 * inside, size):
         excerpts.take(block)
     chosen = excerpts.chosen()

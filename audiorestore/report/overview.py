@@ -43,7 +43,7 @@ class Overview:
             Spectrogram(run.rate, run.frames, run.channels, COLUMNS) for _ in ("before", "after")
         ]
         self.lanes = {kind: Lane(run.frames) for kind in run.kinds}
-        self.excerpts = Excerpts(run.rate, excerpt_count, len(run.kinds))
+        self.excerpts = Excerpts(run.rate, excerpt_count)
         self.changed_samples = 0
 
     def take(self, block: Block) -> None:
