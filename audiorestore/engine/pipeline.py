@@ -31,11 +31,11 @@ def run_stages(
     jobs: int | None,
 ) -> Generator[Block, None, None]:
     """Stream consecutive (frames, channels) arrays through the stages."""
-    affordable = _FRAME_BUDGET // (rate * channels * len(stages))
-    threads = jobs or default_jobs()
+    affordable = _FRAME_BUDGET // (rate * channels)
+    threads = min(jobs or default_jobs(), max(2, affordable - 1 - len(stages)))
     # Two more than the threads keep them busy while blocks are read and written.
-    ahead = min(threads + 2, max(2, affordable))
-    workers = Workers(ThreadPoolExecutor(min(threads, ahead)), ahead)
+    ahead = min(threads + 2, max(2, affordable // len(stages)))
+    workers = Workers(ThreadPoolExecutor(threads), ahead)
     try:
         # BLAS threads would fight ours, and their number changes the rounding.
         with threadpool_limits(1, "blas"):
