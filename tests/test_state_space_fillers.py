@@ -5,6 +5,7 @@ import pytest
 import soundfile as sf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from signals import chord, gaps_in, snr
 
 from audiorestore.frames import Frame, Span
 from audiorestore.models.runs import runs
@@ -14,20 +15,6 @@ from audiorestore.simulate.voice import speech
 
 RATE = 8000
 each_method = pytest.mark.parametrize("method", ["ppv", "gibbs", "gtf-nmf"])
-
-
-def chord(seconds, rate=RATE):
-    time = np.arange(round(seconds * rate)) / rate
-    partials = enumerate((220, 331, 467, 1013, 2500), 1)
-    tones = sum(np.sin(2 * np.pi * hz * time + hz) / number for number, hz in partials)
-    return 0.3 * tones + 0.003 * np.random.default_rng(0).standard_normal(len(time))
-
-
-def gaps_in(x, *gaps):
-    missing = np.zeros(len(x), bool)
-    for start, end in gaps:
-        missing[start:end] = True
-    return missing
 
 
 def fill(x, missing, method, rate=RATE, seed=0, **options):
@@ -45,10 +32,6 @@ def fill(x, missing, method, rate=RATE, seed=0, **options):
     assert not repair.correction[~missing].any() and not repair.std[~missing].any()
     assert np.isfinite(repair.correction).all() and np.isfinite(repair.std).all()
     return (frame.samples + repair.correction)[:, 0], repair.std[:, 0]
-
-
-def snr(x, filled, missing):
-    return 10 * np.log10(np.sum(x[missing] ** 2) / np.sum((x - filled) ** 2))
 
 
 TONE, MIDDLE = np.sin(0.3456 * np.arange(RATE)), [(4000, 4160)]

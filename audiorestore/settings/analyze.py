@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from audiorestore.settings.base import Settings, option
+from audiorestore.settings.conceal import KERNELS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,5 +34,5 @@ class AnalyzeSettings(Settings):
     kernel: str = option(
         "matern32",
         "Envelope kernel of the filterbank model.",
-        choices=("matern12", "matern32", "matern52"),
+        choices=KERNELS,
     )

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from audiorestore.settings.base import Settings, option
 
+KERNELS = ("matern12", "matern32", "matern52")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ConcealSettings(Settings):
@@ -30,8 +32,8 @@ class ConcealSettings(Settings):
     )
     kernel: str = option(
         "matern32",
-        "Envelope kernel of the ppv filter bank.",
-        choices=("matern12", "matern32", "matern52"),
+        "Envelope kernel of the ppv and gtf-nmf filter banks.",
+        choices=KERNELS,
     )
     sinusoids: int | None = option(
         None,
