@@ -10,7 +10,6 @@ from audiorestore.models.ar import Autoregression
 from audiorestore.models.glide import best_glide
 from audiorestore.models.local_ar import Window
 from audiorestore.models.resample import decimate, sample_at
-from audiorestore.models.stft import Grid
 
 MODEL = Autoregression(np.array([1, -1.5, 0.9, -0.2]), 0.3)
 
@@ -68,9 +67,3 @@ def test_a_pitch_cycle_is_carried_across_in_phase():
     assert [first.samples, last.samples] == pytest.approx([101.3, 101.3], abs=0.1)
     for carried in pitch.carry_across(before, after, first.samples, last.samples, 600):
         assert np.std(carried - x[:, 700:1300]) < 0.1 * x.std()
-
-
-@pytest.mark.parametrize("length", [1, 64, 333])
-def test_the_short_time_transform_inverts(length):
-    x, grid = np.random.default_rng(0).standard_normal((2, length)), Grid(16)
-    assert np.allclose(grid.synthesise(grid.analyse(x), length), x)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile as sf
+from signals import snr
 
 from audiorestore.simulate import covered, degrade, music
 
@@ -25,10 +26,6 @@ def clean(cli):
 
 def names():
     return sorted(path.name for path in Path().iterdir())
-
-
-def snr(clean, other):
-    return 10 * np.log10(np.sum(clean**2) / np.sum((other - clean) ** 2))
 
 
 def test_degrade_writes_the_damage_and_a_mask_that_compare_reads(cli, clean):

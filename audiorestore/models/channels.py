@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from audiorestore.models.stft import Grid
+from audiorestore.models.gabor import Gabor
 
-_HOP_SECONDS = 0.008
+_WINDOW_SECONDS = 0.032
 
 
 def predict_channel(
@@ -15,16 +15,18 @@ def predict_channel(
     The filter is learnt where nothing is `missing`, and is shrunk at frequencies where the
     two channels are no more alike than chance would have it.
     """
-    hop, good = max(1, round(_HOP_SECONDS * rate)), ~missing
+    gabor, good = Gabor(_WINDOW_SECONDS * rate), ~missing
     # Both lose the same samples, so the holes do not count as a difference between them.
-    wanted, given, whole = Grid(hop).analyse(np.stack([target * good, other * good, other]))
+    wanted, given, whole = gabor.analyse(np.stack([target * good, other * good, other])).astype(
+        complex
+    )
     tiny = np.finfo(float).tiny
     cross = (wanted * given.conj()).sum(axis=0)
     wanted_power, given_power = ((np.abs(z) ** 2).sum(axis=0) + tiny for z in (wanted, given))
     coherence = np.abs(cross) / wanted_power * np.abs(cross) / given_power
-    chance = min(0.5, 2 * hop / max(1, int(good.sum())))
+    chance = min(0.5, 2 * gabor.hop / max(1, int(good.sum())))
     shrink = np.maximum(coherence - chance, 0) / (coherence * (1 - chance) + tiny)
-    return Grid(hop).synthesise(whole * (shrink * cross / given_power), len(target))
+    return gabor.synthesise(whole * (shrink * cross / given_power), len(target))
 
 
 def matched_noise(like: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Gabor analysis and exact resynthesis of long signals, in single precision for speed."""
+"""Gabor analysis and exact resynthesis, in single precision for speed."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +14,7 @@ class Gabor:
     raised to `taper`; 2 is Hann's.
     """
 
-    def __init__(self, samples: float, overlap: int, taper: float) -> None:
+    def __init__(self, samples: float, overlap: int = 4, taper: float = 2) -> None:
         self.hop = 16 * fft.next_fast_len(max(1, round(samples / overlap / 16)), real=True)
         self.size = self.hop * overlap
         self.bins = self.size // 2 + 1
@@ -26,7 +26,9 @@ class Gabor:
         self._dual = self.window / np.tile(cover, overlap)
 
     def analyse(self, x: np.ndarray) -> np.ndarray:
-        """(frames, bins) from (n,), with silence beyond its ends."""
+        """(..., frames, bins) from (..., n), with silence beyond its ends."""
+        if x.ndim > 1:
+            return np.array([self.analyse(row) for row in x])
         lead = self.size - self.hop
         padded = np.pad(x, (lead, lead + -len(x) % self.hop))
         pieces = sliding_window_view(padded, self.size)[:: self.hop]
@@ -38,12 +40,18 @@ class Gabor:
 
     def synthesise(self, cells: np.ndarray, length: int) -> np.ndarray:
         """The inverse of `analyse`, for a signal of this length."""
+        if cells.ndim > 2:
+            return np.array([self.synthesise(each, length) for each in cells])
         lead = self.size - self.hop
         out = np.zeros(len(cells) * self.hop + lead, np.float32)
         for first in range(0, len(cells), self._batch):
-            pieces = fft.irfft(cells[first : first + self._batch])
+            pieces = fft.irfft(cells[first : first + self._batch].astype(np.complex64, copy=False))
             _overlap_add(pieces, self._dual, self.hop, out[first * self.hop :])
         return out[lead : lead + length]
+
+    def centres(self, count: int) -> np.ndarray:
+        """The sample at the middle of each frame."""
+        return (np.arange(count) + 1) * self.hop - self.size // 2
 
     def on_bins(self, spectrum: np.ndarray) -> np.ndarray:
         """A spectrum on any even grid from 0 to half the rate, moved to this one."""

@@ -6,9 +6,9 @@ Arrays are (channels, n): an excerpt whose `gap` holds the mean, with `MARGIN_SE
 import numpy as np
 
 from audiorestore.models.channels import matched_noise
+from audiorestore.models.gabor import Gabor
 from audiorestore.models.pitch import SIDE_SECONDS
-from audiorestore.models.stft import Grid, powers_between
-from audiorestore.models.voice_texture import voice_fill
+from audiorestore.models.voice_texture import powers_between, voice_fill
 
 MARGIN_SECONDS = 0.15
 # Syllables swing a voice's level. Sound that swings less is taken for music, in which one
@@ -17,8 +17,8 @@ _MUSIC_SWING_DB, _VOICE_SWING_DB = 4.5, 6.0
 _CELL_SECONDS, _CELLS_APART, _SWING_FLOOR = 0.025, 4, 1e-3
 # In music a brief dip is less of a flaw than noise is, so shorter gaps get less.
 _FULLY_SUSTAINED_SECONDS = 0.1
-# Frames are about as long as the gap, within these hops.
-_HOPS_SECONDS = (0.005, 0.02)
+# Frames are about as long as the gap, within these limits.
+_WINDOWS_SECONDS = (0.016, 0.064)
 # Frames on each side whose spectra are averaged.
 _SIDE_FRAMES = 4
 _DOUBT_SECONDS, _EDGE_SECONDS = 0.005, 0.0015
@@ -38,22 +38,23 @@ def level_swing_db(x: np.ndarray, rate: int) -> float:
 
 def _sustain(x: np.ndarray, gap: slice, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Noise that makes up what the mean lacks of the sides' fine spectrum."""
-    shortest, longest = (max(1, round(seconds * rate)) for seconds in _HOPS_SECONDS)
-    grid = Grid(1 << min(max((gap.stop - gap.start) // 4, shortest), longest).bit_length() - 1)
-    margin = min(gap.start, (_SIDE_FRAMES + 3) * grid.hop)
+    gabor = Gabor(np.clip(gap.stop - gap.start, *np.multiply(_WINDOWS_SECONDS, rate)))
+    margin = min(gap.start, (_SIDE_FRAMES + 3) * gabor.hop)
     x, gap = (
         x[:, gap.start - margin : gap.stop + margin],
         slice(margin, margin + gap.stop - gap.start),
     )
-    mean, noise = grid.analyse(np.stack([x, matched_noise(x, x.shape[1], rng)]))
-    power, centres = np.abs(mean) ** 2, grid.centres(mean.shape[1])
-    first = power[:, centres <= gap.start - grid.hop][:, -_SIDE_FRAMES:].mean(axis=1, keepdims=True)
-    last = power[:, centres >= gap.stop + grid.hop][:, :_SIDE_FRAMES].mean(axis=1, keepdims=True)
+    mean, noise = gabor.analyse(np.stack([x, matched_noise(x, x.shape[1], rng)])).astype(complex)
+    power, centres = np.abs(mean) ** 2, gabor.centres(mean.shape[1])
+    first = power[:, centres <= gap.start - gabor.hop][:, -_SIDE_FRAMES:].mean(
+        axis=1, keepdims=True
+    )
+    last = power[:, centres >= gap.stop + gabor.hop][:, :_SIDE_FRAMES].mean(axis=1, keepdims=True)
     wanted = powers_between(first, last, (centres[:, None] - gap.start) / (gap.stop - gap.start))
     # Squared, so that the chance dips of a mean that has held up are left alone.
     lacking = wanted * np.maximum(1 - power / (wanted + _TINY), 0) ** 2
-    noise *= np.sqrt(lacking / (1.5 * grid.hop))  # the window's energy
-    return grid.synthesise(noise, x.shape[1])[:, gap]
+    noise *= np.sqrt(lacking)
+    return gabor.synthesise(noise, x.shape[1])[:, gap]
 
 
 def _allowed(extra: np.ndarray, std: np.ndarray, rate: int) -> np.ndarray:

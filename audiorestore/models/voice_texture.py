@@ -10,9 +10,9 @@ import numpy as np
 
 from audiorestore.models import ar, pitch
 from audiorestore.models.channels import matched_noise
-from audiorestore.models.stft import Grid, powers_between
+from audiorestore.models.gabor import Gabor
 
-_HOP_SECONDS = 0.005
+_WINDOW_SECONDS = 0.02
 # The mean is nearly right this far into a gap, and gives way to the cycles over this time.
 _LEAD_SECONDS, _HANDOVER_SECONDS = 0.001, 0.0025
 # A side is all breath below the first clarity, and all pitch above the second.
@@ -23,7 +23,14 @@ _MEANS_SHARE_OF_MAGNITUDE = 0.1
 _LEVELLING_SECONDS, _POWER_GAINS = 0.0075, (0.01, 10)
 # Exact repetition buzzes, so phases wander: by a radian after this many cycles of a partial.
 _CYCLES_A_RADIAN = 200
+_NEARLY_LOGARITHMIC = 0.1
 _TINY = 1e-200
+
+
+def powers_between(first: np.ndarray, last: np.ndarray, progress: np.ndarray) -> np.ndarray:
+    """Powers interpolated almost in dB, but so that one silent end does not silence the rest."""
+    first, last = first**_NEARLY_LOGARITHMIC, last**_NEARLY_LOGARITHMIC
+    return (first + progress.clip(0, 1) * (last - first)) ** (1 / _NEARLY_LOGARITHMIC)
 
 
 def _level(x: np.ndarray) -> np.ndarray:
@@ -64,17 +71,17 @@ def _continuation(x: np.ndarray, gap: slice, rate: int, rng: np.random.Generator
 @lru_cache(maxsize=4)
 def _bands(bins: int) -> tuple[np.ndarray, np.ndarray]:
     """Matrices from bins to overlapping bands that widen with frequency, and back."""
-    position = 10 * np.log1p(np.arange(bins) / (4 * _HOP_SECONDS) / 1000)
+    position = 10 * np.log1p(np.arange(bins) / _WINDOW_SECONDS / 1000)
     weights = np.exp(-0.5 * (position[:, None] - np.arange(position[-1] + 1)) ** 2)
     return weights, (weights / weights.sum(axis=1, keepdims=True)).T
 
 
 def voice_fill(x: np.ndarray, gap: slice, rate: int, rng: np.random.Generator) -> np.ndarray:
     """The gap's samples: the continuation's magnitudes, with phases that also heed the mean."""
-    grid = Grid(max(1, round(_HOP_SECONDS * rate)))
-    mean, carried = grid.analyse(np.stack([x, _continuation(x, gap, rate, rng)]))
+    gabor = Gabor(_WINDOW_SECONDS * rate)
+    mean, carried = gabor.analyse(np.stack([x, _continuation(x, gap, rate, rng)])).astype(complex)
     size = np.abs(carried) + _MEANS_SHARE_OF_MAGNITUDE * (np.abs(mean) - np.abs(carried))
-    centres = grid.centres(size.shape[1])[:, None]
+    centres = gabor.centres(size.shape[1])[:, None]
     depth = np.maximum(np.minimum(centres - gap.start, gap.stop - centres), 0) / rate
 
     to_bands, to_bins = _bands(size.shape[2])
@@ -91,4 +98,4 @@ def voice_fill(x: np.ndarray, gap: slice, rate: int, rng: np.random.Generator) -
     phase = np.angle(mean + carried) + wander * rng.standard_normal(wander.shape)
     # Overlapping frames with unrelated phases cancel all but a quarter of their power.
     size *= (gains @ to_bins) / np.sqrt((1 + 3 * np.exp(-(wander**2))) / 4)
-    return grid.synthesise(size * np.exp(1j * phase), x.shape[1])[:, gap]
+    return gabor.synthesise(size * np.exp(1j * phase), x.shape[1])[:, gap]
