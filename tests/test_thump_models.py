@@ -153,7 +153,7 @@ def test_table_one_shape_is_recovered_with_no_starting_values():
         (at.first, shape_tail(TABLE_ONE, at)),
     )
     noise, start = linear.Noise(a, np.full(400, 500.0)), match_shape(y[at.first :], at)
-    (found,) = fit_shapes(linear.whiten(y, noise), noise, [at], start[None], np.empty((0, 400)))
+    (found,), _ = fit_shapes(linear.whiten(y, noise), noise, [at], start[None], np.empty((0, 400)))
     assert np.arctan2(found[1], found[0]) == pytest.approx(0, abs=0.1)
     sizes = [np.hypot(*found[:2]), *np.exp(found[2:4]), *found[4:]]
     assert sizes == pytest.approx([0.3, 0.07, 0.013, 60, 20], rel=0.08)

@@ -23,6 +23,9 @@ from audiorestore.models.thump.stretch import Window
 _ROUGH_ROUNDS, _FINAL_ROUNDS = 2, 2
 # The variances start from the peak of the data over this time.
 _FIRST_SWING_SECONDS = 0.06
+# The rough process beats even the true shape by this much log likelihood, by fitting music. If it
+# does no better, the process around the shape has no variance to learn.
+_OVERFIT = 30.0
 # The share of the process's variance that it starts from once the shape has had its part.
 _LEFT_BY_SHAPE = 0.03
 # How far the shape may still move then, relative to a typical first step.
@@ -45,6 +48,8 @@ class Tail(NamedTuple):
     weights: np.ndarray
 
     def sampled(self, at: Sampling) -> np.ndarray:
+        if not self.weights.any():
+            return shape_tail(self.shape, at)
         smooth = combine(bump_columns(self.bumps, at), self.weights, at.first + len(at.time))
         return smooth[at.first :] + shape_tail(self.shape, at)
 
@@ -90,7 +95,7 @@ class Cluster:
         without = linear.regress(self.normal, variances, self.groups, _ROUGH_ROUNDS)
         return self.posterior.evidence - without.evidence
 
-    def _shapes(self, noise: Noise) -> np.ndarray:
+    def _shapes(self, noise: Noise) -> tuple[np.ndarray, float]:
         start = [match_shape(self.rough_tail(k), at) for k, at in enumerate(self.samplings)]
         hidden = [(hole.first, row) for hole in self.holes for row in hole.rows]
         nuisance = np.zeros((len(hidden), len(self.y)))
@@ -101,8 +106,9 @@ class Cluster:
 
     def tails(self, noise: Noise, with_process: bool) -> list[Tail]:
         """Each tail's shape and, if asked, a process for what the shape leaves, in this music."""
-        shapes, weights = self._shapes(noise), np.zeros(len(self.groups))
-        if with_process:
+        (shapes, cost), weights = self._shapes(noise), np.zeros(len(self.groups))
+        left = whiten(self.y - self.fitted(), noise)
+        if with_process and cost - left @ left / 2 > _OVERFIT * len(shapes):
             shapes, weights = self._around_shapes(shapes, noise)
         return [
             Tail(shape, bumps, weights[self._owned_by(k)])

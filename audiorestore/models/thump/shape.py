@@ -161,7 +161,7 @@ def _descend(
     rows: np.ndarray,
     best: np.ndarray,
     damping: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, float]:
     shaped, trial, radius, least = len(damping), best.copy(), 1.0, np.inf
     matrix, gradient = np.empty((0, 0)), np.empty(0)
     for _ in range(_MOST_STEPS):
@@ -184,7 +184,7 @@ def _descend(
             trial[k] += best[k]
             if k < shaped:
                 trial[k] = min(max(trial[k], _LOWEST[k % PARAMETERS]), _HIGHEST[k % PARAMETERS])
-    return best
+    return best, least
 
 
 def fit_shapes(
@@ -193,11 +193,11 @@ def fit_shapes(
     samplings: list[Sampling],
     start: np.ndarray,
     nuisance: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, float]:
     """Jointly most likely parameters, shape (pulses, 6), by Levenberg-Marquardt from `start`.
 
     `white` is the whitened data. The rows of `nuisance`, whitened too, are fitted alongside
-    with standard normal weights.
+    with standard normal weights. The second result is half the sum of squares that is left.
     """
     seen = np.zeros((len(start), 3, len(white)))
     for target, at in zip(seen, samplings, strict=True):
@@ -206,5 +206,5 @@ def fit_shapes(
     rows = np.concatenate([np.zeros((start.size, len(white))), nuisance])
     point = np.concatenate([start.ravel(), np.zeros(len(nuisance))])
     damping = 1 / np.concatenate([step_variances(each) for each in start])
-    best = _descend(white, noise, seen, firsts, rows, point, damping)
-    return best[: start.size].reshape(start.shape)
+    best, cost = _descend(white, noise, seen, firsts, rows, point, damping)
+    return best[: start.size].reshape(start.shape), cost
