@@ -76,7 +76,8 @@ def _scores(inside: Excerpt) -> dict[str, float]:
         scores["largest"] = float(removed @ removed - removed.sum() ** 2 / len(removed))
     snr = event.details.get("expected_snr_db")
     if event.repaired and isinstance(snr, int | float) and math.isfinite(snr):
-        scores["least certain"] = -snr
+        # A guess in a pause has a low SNR too, but nobody will hear it.
+        scores["least certain"] = 20 * math.log10(float(inside.std.mean()) + 1e-10) - snr
     elif event.repaired and event.kind != "gap" and inside.std.any():
         scores["least certain"] = float(inside.std.max())
     return scores
