@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from thump_signals import RATE, added, dethump, gain_db, music, pulse, times
 
 from audiorestore.masks.spans import Mask
+from audiorestore.models.thump import cluster
 from audiorestore.restorers.dethump import Dethumper
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -240,6 +241,17 @@ def test_a_region_holds_several_pulses_and_bounds_the_repair():
     changed = np.flatnonzero(restored != damaged)
     assert starts(events) == [60000, 66000]
     assert (changed[0], changed[-1] + 1) == (60000, 75000)
+
+
+def test_rejected_clicks_add_no_unknowns_to_the_fit(monkeypatch):
+    unknowns, fit_shapes = [], cluster.fit_shapes
+    monkeypatch.setattr(
+        cluster, "fit_shapes", lambda *given: unknowns.append(len(given[-1])) or fit_shapes(*given)
+    )
+    damaged = added(music(3), (40000, pulse(decay=0.2)))
+    damaged[56000:80000:2500] += 0.3
+    assert starts(dethump(damaged, mask=Mask([30000], [3 * RATE]))[1]) == [40000]
+    assert unknowns == [1]
 
 
 def test_a_point_with_no_pulse_is_reported_and_left_alone():

@@ -53,10 +53,12 @@ class TailFitter:
     def fit(self, group: Sequence[Candidate]) -> list[Thump]:
         """The real pulses among overlapping candidates."""
         track, pulses = self._track, pulses_of(self._track, group)
-        clicks = [pulse.onset for pulse in pulses if pulse.onset.end > pulse.onset.start]
-        holes = [cut_click(track.x, self._band, click) for click in clicks]
+        clicks = [pulse for pulse in pulses if pulse.onset.end > pulse.onset.start]
+        cut = {pulse: cut_click(track.x, self._band, pulse.onset) for pulse in clicks}
         if tried := doubtful(track, pulses):
-            pulses = supported(track, pulses, tried, self._stretch(pulses, holes))
+            pulses = supported(track, pulses, tried, self._stretch(pulses, [*cut.values()]))
+        # Rejected clicks stay cut out but get no unknowns, of which a buzz would bring thousands.
+        holes = [cut[pulse] for pulse in pulses if pulse in cut]
         for pulse, following in pairwise(pulses):
             handover = int(following.extent.position) + self._band.count(_HANDOVER_SECONDS)
             pulse.extent = pulse.extent._replace(stop=min(pulse.extent.stop, handover))
