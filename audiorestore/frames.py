@@ -11,6 +11,13 @@ import numpy as np
 LARGEST_SAMPLE = 1e12
 
 
+def all_sound(samples: np.ndarray) -> bool:
+    """True only if no sample is NaN or too large. One quick pass, for the usual case."""
+    flat = samples.reshape(-1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(flat @ flat < LARGEST_SAMPLE**2)
+
+
 class Span(NamedTuple):
     """Samples [start, end) of one channel. A point mark has start == end."""
 

@@ -177,7 +177,7 @@ def test_events_tile_the_audio_and_reproduce_the_result_as_a_mask():
     audio = speech(8, RATE, 2) + hiss((8 * RATE, 2))
     restored, events = denoise(audio)
     rows = np.array([(e.start_sample, e.end_sample, e.channel) for e in events])
-    assert (rows[::2, :2] / RATE).tolist() == [[0, 3], [3, 6], [6, 8]]
+    assert (rows[::2, :2] / RATE).tolist() == [[0, 5], [5, 8]]
     np.testing.assert_array_equal(denoise(audio, mask=Mask(*rows.T), jobs=3)[0], restored)
 
 

@@ -39,7 +39,7 @@ def test_table_one_pulse_is_removed_and_nothing_else_is_touched(method):
     restored, (event,) = dethump(damaged, method=method)
     assert (event.kind, event.method, event.start_sample) == ("thump", method, 40000)
     assert event.details["click_ms"] == pytest.approx(1000 * 10 / RATE, abs=1e-3)
-    assert event.details["click_db"] == pytest.approx(
+    assert event.details["click_dbfs"] == pytest.approx(
         10 * np.log10(np.mean(wave[:10] ** 2)), abs=0.2
     )
     assert gain_db(clean, damaged, restored) > 30
@@ -93,10 +93,10 @@ def test_overlapping_pulses(count):
 
 
 @pytest.mark.parametrize(
-    "onset", [0, 3, 300, BOUNDARY - 3000, BOUNDARY - 4, BOUNDARY, 6 * RATE - 1500]
+    "onset", [0, 3, 300, BOUNDARY - 3000, BOUNDARY - 4, BOUNDARY, BOUNDARY + 2 * RATE - 1500]
 )
 def test_pulses_at_the_ends_and_across_frames_are_removed_once(onset):
-    clean = music(6)
+    clean = music(BOUNDARY // RATE + 2)
     damaged = added(clean, (onset, pulse()))
     restored, events = dethump(damaged)
     assert starts(events) == pytest.approx([onset], abs=3)

@@ -21,7 +21,6 @@ from audiorestore.models.thump.gp import bump_columns, bumps_for
 from audiorestore.models.thump.head import restore_head
 from audiorestore.models.thump.onset import Onset, infer_onset
 from audiorestore.models.thump.shape import fit_shapes, match_shape, shape_slopes, shape_tail
-from audiorestore.restorers.dethump import Dethumper
 
 FILTER = np.array([1, -1.2, 0.6, -0.1]) * 5
 TABLE_ONE = np.array([0.3, 0, np.log(0.07), np.log(0.013), 60, 20])
@@ -182,6 +181,5 @@ def test_low_pass_has_no_delay_and_stops_the_bass():
 
 @pytest.mark.parametrize("rate", [8000, 11025, 16000, 22050, 44100, 48000, 88200, 96000, 192000])
 def test_frames_share_a_grid_at_the_usual_rates(rate):
-    hop = round(Dethumper.hop_seconds * rate)
-    step = decimation(rate, hop)
-    assert hop % step == 0 and 600 < rate / step < 810
+    step = decimation(rate)
+    assert rate % step == 0 and 600 < rate / step < 810

@@ -14,6 +14,8 @@ from audiorestore.settings.recipe import Recipe
 from audiorestore.settings.times import parse_range, range_in_samples
 
 _KIND_OF_STAGE = {"conceal": "gap", "dethump": "thump", "declick": "click", "denoise": "hiss"}
+# Hops shorten at high rates, to bound memory. They stay whole seconds.
+_LONGEST_HOP_SAMPLES = 300_000
 Reader = Callable[[int, int], np.ndarray]
 
 
@@ -82,5 +84,6 @@ def build_stages(
         if name == "conceal" and share is not None:
             # A frame must see where a gap ends, though the mask gives it packet by packet.
             share = share.joined(shape[1])
-        stages.append(Stage(name, restorer, restorer.hop_seconds, share))
+        hop_seconds = min(restorer.hop_seconds, max(1, _LONGEST_HOP_SAMPLES // rate))
+        stages.append(Stage(name, restorer, hop_seconds, share))
     return stages

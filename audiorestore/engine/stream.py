@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from audiorestore.frames import LARGEST_SAMPLE, Event, Frame, Repair, Restorer
+from audiorestore.frames import LARGEST_SAMPLE, Event, Frame, Repair, Restorer, all_sound
 from audiorestore.masks.spans import Mask
 
-BLOCK_FRAMES = 1 << 16
+BLOCK_FRAMES = 1 << 17
 
 
 @dataclass
@@ -94,7 +94,7 @@ def _restore(
 ) -> Repair | None:
     samples = np.concatenate(parts)
     missing = np.zeros(samples.shape, bool)
-    if not (samples.min() > -LARGEST_SAMPLE and samples.max() < LARGEST_SAMPLE):
+    if not all_sound(samples):
         missing = ~(np.abs(samples) < LARGEST_SAMPLE)
         samples[missing] = 0
     spans = None

@@ -1,10 +1,20 @@
 """Gabor analysis and exact resynthesis, in single precision for speed."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from audiorestore.models.jit import kernel
+
+
+@lru_cache(maxsize=32)
+def _windows(size: int, overlap: int, taper: float) -> tuple[np.ndarray, np.ndarray]:
+    """For analysis and for synthesis."""
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** taper
+    window = (window / np.linalg.norm(window)).astype(np.float32)
+    return window, window / np.tile((window**2).reshape(overlap, -1).sum(axis=0), overlap)
 
 
 class Gabor:
@@ -20,10 +30,7 @@ class Gabor:
         self.bins = self.size // 2 + 1
         # Frames transformed together: a multiple of the vector width that stays in the cache.
         self._batch = 8 * max(1, 8192 // self.size)
-        window = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** taper
-        self.window = (window / np.linalg.norm(window)).astype(np.float32)
-        cover = (self.window**2).reshape(overlap, -1).sum(axis=0)
-        self._dual = self.window / np.tile(cover, overlap)
+        self.window, self._dual = _windows(self.size, overlap, taper)
 
     def analyse(self, x: np.ndarray) -> np.ndarray:
         """(..., frames, bins) from (..., n), with silence beyond its ends."""

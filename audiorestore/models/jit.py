@@ -11,12 +11,23 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough to vectorise sums, without the flags that would make isnan false.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# _QuickCache reaches into numba, so it is used only with versions that the tests have passed on.
+_QUICK_CACHE_VERSIONS = {(0, 68)}
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads machine code without first importing the compiler, which is a third of a short job."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 def kernel(function: Function) -> Function:
@@ -24,6 +35,8 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # nothing is writable
         compiled.enable_caching()
+        if numba.version_info.short in _QUICK_CACHE_VERSIONS:
+            compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from audiorestore.engine.stream import Block
+from audiorestore.frames import all_sound
 
 NOUNS = {
     "gap": ("gap", "gaps"),
@@ -47,7 +48,7 @@ class Run:
     def take(self, block: Block) -> None:
         for event in block.events:
             (self.repaired if event.repaired else self.unrepaired)[event.kind] += 1
-        if not np.isfinite(block.samples).all():
+        if not all_sound(block.samples):
             self._not_numbers += int(np.count_nonzero(~np.isfinite(block.samples)))
 
     def finish(self) -> None:

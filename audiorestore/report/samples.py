@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from audiorestore.frames import LARGEST_SAMPLE
+from audiorestore.frames import LARGEST_SAMPLE, all_sound
 
 
 def tame(samples: np.ndarray) -> np.ndarray:
     """The samples, with silence for NaN, infinity and absurd values. Do not write to it."""
-    if samples.min(initial=0) > -LARGEST_SAMPLE and samples.max(initial=0) < LARGEST_SAMPLE:
+    if all_sound(samples):
         return samples
     return np.where(np.abs(samples) < LARGEST_SAMPLE, samples, 0)
 

@@ -28,7 +28,7 @@ _LEAST_NOISE = 1e-15
 class Denoiser:
     """Subtracts the posterior mean of steady noise. `noise_sample` is (n, channels) of it alone."""
 
-    hop_seconds = 3.0
+    hop_seconds = 5.0
 
     def __init__(self, settings: DenoiseSettings, noise_sample: np.ndarray | None = None) -> None:
         self._method = settings.method

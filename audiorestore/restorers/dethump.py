@@ -24,8 +24,8 @@ _SLACK_SECONDS = LONGEST_ONSET_SECONDS + 2 * POINT_SECONDS
 class Dethumper:
     """Finds thumps, or takes them from the frame's marks, and subtracts them."""
 
-    # Long enough that the context costs little, short enough for eight threads' memory.
-    hop_seconds = 4.0
+    # Long enough that the context costs little.
+    hop_seconds = 6.0
 
     def __init__(self, settings: DethumpSettings) -> None:
         self.settings = settings
@@ -34,7 +34,7 @@ class Dethumper:
         return round(_CONTEXT_SECONDS * rate)
 
     def restore(self, frame: Frame) -> Repair | None:
-        step = decimation(frame.rate, round(self.hop_seconds * frame.rate))
+        step = decimation(frame.rate)
         channels = range(frame.samples.shape[1])
         tracks = [Track(frame, channel, step, self.settings.threshold_db) for channel in channels]
         candidates = find_candidates(tracks, self.settings.clickless)
@@ -77,11 +77,11 @@ class Dethumper:
     def _event(self, track: Track, onset: Onset, damage: np.ndarray) -> Event:
         click = damage[: onset.end - onset.start]
         details = {
-            "peak_db": _decibels(_peak(damage) ** 2),
+            "peak_dbfs": _decibels(_peak(damage) ** 2),
             "click_ms": round(1000 * len(click) / track.rate, 3),
         }
         if len(click):
-            details["click_db"] = _decibels(np.mean(click**2))
+            details["click_dbfs"] = _decibels(np.mean(click**2))
         end = onset.start + len(damage)
         return Event("thump", track.channel, onset.start, end, self.settings.method, True, details)
 

@@ -95,11 +95,11 @@ def _decimate(
     return power
 
 
-def decimation(rate: int, period: int) -> int:
-    """A step that divides `period` if one is near, so that overlapping frames share a grid."""
+def decimation(rate: int) -> int:
+    """A step that divides a second if one is near, so that overlapping frames share a grid."""
     ideal = max(1, round(rate / _LOW_RATE_HZ))
     steps = range(ideal - ideal // 8, ideal + ideal // 8 + 1)
-    return min(steps, key=lambda step: (period % step > 0, abs(step - ideal)))
+    return min(steps, key=lambda step: (rate % step > 0, abs(step - ideal)))
 
 
 def low_band(
