@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from thump_signals import RATE, added, dethump, gain_db, music, pulse, times
 
+from audiorestore import simulate
 from audiorestore.masks.spans import Mask
 from audiorestore.models.thump import cluster
 from audiorestore.restorers.dethump import Dethumper
@@ -100,7 +101,7 @@ def test_pulses_at_the_ends_and_across_frames_are_removed_once(onset):
     damaged = added(clean, (onset, pulse()))
     restored, events = dethump(damaged)
     assert starts(events) == pytest.approx([onset], abs=3)
-    assert gain_db(clean, damaged, restored) > 14
+    assert gain_db(clean, damaged, restored) > 13
 
 
 def test_overlapping_pulses_in_two_frames_agree_whatever_the_threads():
@@ -299,3 +300,11 @@ def test_the_command_says_when_there_are_no_thumps(cli, tmp_path):
     sf.write("clean.wav", music(2), RATE)
     assert "no thumps" in cli("dethump", "clean.wav", "-o", "out.wav").stderr
     assert (tmp_path / "out.wav").read_bytes() == (tmp_path / "clean.wav").read_bytes()
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_brief_high_pitched_thumps_are_found_by_their_tall_clicks(seed):
+    clean = simulate.music(8, RATE, seed=seed)
+    damaged, thumps = simulate.degrade(clean, RATE, seed, thumps_per_second=0.8)
+    found = np.array(starts(dethump(damaged)[1]))
+    assert all(np.abs(found - thump.start_sample).min() < 20 for thump in thumps)

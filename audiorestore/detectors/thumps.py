@@ -27,8 +27,8 @@ _CLIPPED_CLICK = 1.2**2
 _PROOF_MARGIN, _STARK_MARGIN = _power(6), _power(1)
 # Stark is this far over the median, and towering this far over the added bass and the programme.
 _STARK, _TOWERING = _power(33), (_power(24), _power(18.5))
-# The subsonic share of the added bass: after a click, a towering click, and no click.
-_DEPTH, _TOWERING_DEPTH, _CLICKLESS_DEPTH = _power(-6), _power(-14), _power(-2.5)
+# The subsonic share of the added bass: after the smallest click, any click, and no click.
+_DEPTH, _LEAST_DEPTH, _CLICKLESS_DEPTH = _power(-6), _power(-14), _power(-2.5)
 # With a faint click or none, a swell must be this far over the threshold.
 _FAINT_MARGIN = _power(4)
 
@@ -112,11 +112,13 @@ class Track:
         programme = self.swell.programme[at]
         towering = power > max(_TOWERING[0] * bass, _TOWERING[1] * programme)
         margin = _STARK_MARGIN if towering or contrast > _STARK else _PROOF_MARGIN
+        # Drums are shallower than thumps and have smaller clicks, so height makes up for depth.
+        depth = _DEPTH * min(1, _PROOF_HEIGHT * bass / power)
         strength = power / programme * subsonic / self.swell.usual[at]
         return bool(
             contrast > _PROOF_CONTRAST
             and min(_PROOF_HEIGHT * bass, _CLIPPED_CLICK) < power < _BARE_CLICK * subsonic
-            and subsonic > max(self.threshold[at], (_TOWERING_DEPTH if towering else _DEPTH) * bass)
+            and subsonic > max(self.threshold[at], max(depth, _LEAST_DEPTH) * bass)
             and strength > margin * self._rise**2
             and not is_note(self.band, self.swell, at)
         )
@@ -165,7 +167,7 @@ def _followers(
 
 def find_candidates(tracks: Sequence[Track], clickless: bool) -> list[list[Candidate]]:
     """For each track: what proves a thump, and whatever near that might be another."""
-    swelling = np.any([track.swelling(1, _TOWERING_DEPTH) for track in tracks], axis=0)
+    swelling = np.any([track.swelling(1, _LEAST_DEPTH) for track in tracks], axis=0)
     if not swelling.any():
         return [[] for _ in tracks]
     found = [t.clicks(where) for t, where in zip(tracks, _near(tracks, swelling), strict=True)]
