@@ -1,6 +1,7 @@
 """How well each method and peer repairs real recordings."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +145,8 @@ def hiss(corpus: Path) -> None:
         yield f"{sum(len(c.clean) / c.rate for c in music) / result.seconds:.0f}"
 
     rows = _ours("denoise", "", "--method gtf", "--method gtf-nmf")
-    rows |= {"afftdn": tools.afftdn, "noisereduce": tools.noisereduce}
+    rows |= {f"afftdn `{o}`": partial(tools.afftdn, o) for o in ("nf=-35", "nf=-40:tn=1")}
+    rows["noisereduce"] = tools.noisereduce
     table(
         ["", "Speech", "PESQ", "Music", "Worst music", _HARM[1], "Times real time"], rows, measure
     )

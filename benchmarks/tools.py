@@ -87,9 +87,9 @@ def adeclick_and_highpass(cases: Sequence[Case]) -> Result:
     return replace(result, audio=[signal.sosfiltfilt(sos, y, axis=0) for sos, y in pairs])
 
 
-def afftdn(cases: Sequence[Case]) -> Result:
+def afftdn(options: str, cases: Sequence[Case]) -> Result:
     """With its 25 ms delay taken out."""
-    result = _ffmpeg("afftdn=nf=-40:tn=1", cases)
+    result = _ffmpeg(f"afftdn={options}", cases)
     pairs = zip(cases, result.audio, strict=True)
     return replace(result, audio=[np.roll(y, -int(0.025 * c.rate), axis=0) for c, y in pairs])
 

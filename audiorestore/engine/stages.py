@@ -14,8 +14,8 @@ from audiorestore.settings.recipe import Recipe
 from audiorestore.settings.times import parse_range, range_in_samples
 
 _KIND_OF_STAGE = {"conceal": "gap", "dethump": "thump", "declick": "click", "denoise": "hiss"}
-# Hops shorten at high rates, to bound memory. They stay whole seconds.
-_LONGEST_HOP_SAMPLES = 300_000
+# Above this rate hops are held to a number of samples, to bound memory. They stay whole seconds.
+_HIGH_RATE, _HIGH_RATE_HOP = 48_000, 200_000
 Reader = Callable[[int, int], np.ndarray]
 
 
@@ -84,6 +84,8 @@ def build_stages(
         if name == "conceal" and share is not None:
             # A frame must see where a gap ends, though the mask gives it packet by packet.
             share = share.joined(shape[1])
-        hop_seconds = min(restorer.hop_seconds, max(1, _LONGEST_HOP_SAMPLES // rate))
+        hop_seconds = restorer.hop_seconds
+        if rate > _HIGH_RATE:
+            hop_seconds = min(hop_seconds, max(1, _HIGH_RATE_HOP // rate))
         stages.append(Stage(name, restorer, hop_seconds, share))
     return stages

@@ -1,7 +1,7 @@
 """Autoregressive models of several context lengths and glides, weighted for one stretch."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from audiorestore.models.resample import sample_at
 _TRUSTED_FILL_SECONDS = 0.006
 # A glide measured on the sides says nothing about a gap many times their length.
 _MOST_CONTEXTS_GLIDED = 3
+# A glide seldom raises a model's log weight by more, so those further behind are not tried.
+_MOST_GAIN_FROM_GLIDE = 4.0
 # A model's weight is variance^-a misfit^-b times a prior on its context. The five numbers
 # were fitted to random gaps in speech and music; a third more or less changes little.
 _VARIANCE_POWER, _MISFIT_POWER = 3.4, 3.0
@@ -35,6 +37,12 @@ class Mixture(NamedTuple):
 
     estimate: Estimate
     context_seconds: float
+
+
+class _Member(NamedTuple):
+    score: float
+    seconds: float
+    estimate: Estimate
 
 
 def _gliding(window: Window, context: int, glide: float) -> Estimate:
@@ -59,22 +67,6 @@ def _can_glide(window: Window, context: int, most: float) -> bool:
     return most > 0 and short and room > needed and window.solid
 
 
-def _members(
-    window: Window, scales: Sequence[Scale], rate: float
-) -> Iterator[tuple[float, Estimate]]:
-    x = window.samples.copy()
-    window = window._replace(samples=x)
-    trust_fill = window.length < _TRUSTED_FILL_SECONDS * rate
-    for seconds, most in scales:
-        context = max(1, int(seconds * rate))
-        steady = local_ar.estimate(window, local_ar.fit(window, context))
-        yield seconds, steady
-        x[window.stretch] = steady.mean
-        if _can_glide(window, context, most):
-            glide = best_glide(x, window.stretch, context, most, trust_fill)
-            yield seconds, _gliding(window, context, glide)
-
-
 def _log_weight(found: Estimate, seconds: float, gap_seconds: float) -> float:
     context, length = math.log(seconds / 0.05), min(max(math.log(gap_seconds / 0.01), -3), 3)
     slope = _CONTEXT_SLOPE + _CONTEXT_SLOPE_BY_LENGTH * length + _CONTEXT_CURVE * context
@@ -85,14 +77,33 @@ def _log_weight(found: Estimate, seconds: float, gap_seconds: float) -> float:
     )
 
 
+def _members(window: Window, scales: Sequence[Scale], rate: float) -> list[_Member]:
+    def member(seconds: float, found: Estimate) -> _Member:
+        return _Member(_log_weight(found, seconds, window.length / rate), seconds, found)
+
+    contexts = [max(1, int(scale.seconds * rate)) for scale in scales]
+    steady = [
+        member(scale.seconds, local_ar.estimate(window, local_ar.fit(window, context)))
+        for scale, context in zip(scales, contexts, strict=True)
+    ]
+    hopeless = max(each.score for each in steady) - _MOST_GAIN_FROM_GLIDE
+    window, gliding = window._replace(samples=window.samples.copy()), []
+    trust_fill = window.length < _TRUSTED_FILL_SECONDS * rate
+    for (seconds, most), context, plain in zip(scales, contexts, steady, strict=True):
+        if plain.score > hopeless and _can_glide(window, context, most):
+            window.samples[window.stretch] = plain.estimate.mean
+            glide = best_glide(window.samples, window.stretch, context, most, trust_fill)
+            gliding.append(member(seconds, _gliding(window, context, glide)))
+    return steady + gliding
+
+
 def mixture(window: Window, scales: Sequence[Scale], rate: float) -> Mixture:
     """The mean and variance over all models, each weighted by how sure and how right it is."""
-    members = list(_members(window, scales, rate))
-    scores = np.array([_log_weight(m, seconds, window.length / rate) for seconds, m in members])
-    weights = np.exp(scores - scores.max())
+    scores, seconds, estimates = zip(*_members(window, scales, rate), strict=True)
+    weights = np.exp(np.subtract(scores, max(scores)))
     weights /= weights.sum()
-    means, variances, misfits = map(np.array, zip(*(m for _, m in members), strict=True))
+    means, variances, misfits = map(np.array, zip(*estimates, strict=True))
     mean = weights @ means
     spreads = variances * np.maximum(misfits, _LEAST_MISFIT)[:, None] + (means - mean) ** 2
-    context = math.exp(weights @ np.log([seconds for seconds, _ in members]))
+    context = math.exp(weights @ np.log(seconds))
     return Mixture(Estimate(mean, weights @ spreads), context)

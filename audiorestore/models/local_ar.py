@@ -74,13 +74,21 @@ def _supported_order(unusable: np.ndarray) -> int:
     return int((lengths.cumsum() // shares).max(initial=0))
 
 
-def _unusable(window: Window, order: int) -> np.ndarray:
-    """All missing samples if enough remain to fit; or else the stretch's; or else none."""
-    if _supported_order(window.missing) >= _ORDER_WORTH_KEEPING * order:
-        return window.missing
-    own = np.zeros_like(window.missing)
-    own[window.stretch] = window.missing[window.stretch]
-    return own if 4 * _supported_order(own) >= order else np.zeros_like(own)
+def _left_out(window: Window, order: int, estimates: Estimates) -> tuple[np.ndarray, int]:
+    """The samples that a fit should do without, and the order that the rest support.
+
+    They are all missing ones if enough remain; or else the stretch's; or else none.
+    """
+    unusable = np.zeros_like(window.missing)
+    if estimates != "always":
+        supported = _supported_order(window.missing)
+        if estimates == "never" or supported >= _ORDER_WORTH_KEEPING * order:
+            return window.missing, supported
+        unusable[window.stretch] = window.missing[window.stretch]
+        if 4 * (supported := _supported_order(unusable)) >= order:
+            return unusable, supported
+        unusable[:] = False
+    return unusable, _supported_order(unusable)
 
 
 def fit(window: Window, context: int, estimates: Estimates = "if needed") -> ar.Autoregression:
@@ -89,13 +97,11 @@ def fit(window: Window, context: int, estimates: Estimates = "if needed") -> ar.
     `estimates` says whether the values held at missing samples count as data.
     """
     window, order = window.cut(context), int(_ORDER_SHARE * context)
-    if estimates == "if needed":
-        unusable = _unusable(window, order)
-    else:
-        unusable = window.missing if estimates == "never" else np.zeros_like(window.missing)
+    unusable, supported = _left_out(window, order, estimates)
     weights = _taper(2 * context + window.length)[context - window.stretch.start :]
-    good = np.flatnonzero(~window.missing)
-    order = min(order, _supported_order(unusable), int(good[-1] - good[0]) if len(good) else 0)
+    # The posterior needs the good samples to span the order.
+    span = len(unusable) - 1 - int(window.missing.argmin() + window.missing[::-1].argmin())
+    order = 0 if window.missing.all() else min(order, supported, span)
     return ar.burg(window.samples, order, missing=unusable, weights=weights)
 
 
