@@ -177,4 +177,7 @@ def fit_nmf(
     for _ in range(max(1, iterations - plain)):
         fit.update_smoothly(prior, mean, spread)
         fit.update_spectra()
-    return Factors(fit.activations.astype(float), fit.spectra.astype(float) * scale)
+    # The divergence barely minds too much variance, so sparse data can leave a component far
+    # louder than anything that was observed.
+    activations = np.minimum(fit.activations, power.max() / fit.spectra.max(axis=1), dtype=float)
+    return Factors(activations, fit.spectra.astype(float) * scale)
