@@ -110,7 +110,7 @@ def memory() -> None:
             command = [sys.executable, "-c", _MEASURE, *tools.COMMAND, "restore", side, *flags]
             began = time.perf_counter()
             peak = int(subprocess.run(command, check=True, capture_output=True).stdout)
-            yield f"{peak / (1 << 20 if sys.platform == 'darwin' else 1 << 10):.0f} MB"
+            yield f"{peak / (1 << 20 if sys.platform == 'darwin' else 1 << 10):.0f} MiB"
             yield f"{(time.perf_counter() - began) / minutes:.1f} s"
 
     list(measure(1))  # compiles
