@@ -1,6 +1,6 @@
 """What all gap fillers share: which gaps to fill, overlong gaps, guards, texture and events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,8 @@ from audiorestore.settings.conceal import ConcealSettings
 _FADE_SECONDS = 0.02
 # A fill is held below this many times the peak within this time of its gap.
 _MOST_OVERSHOOT, _PEAK_SECONDS = 3, 0.1
+# A point mark may miss its dropout by this much.
+_POINT_SLACK_SECONDS = 0.002
 # Rounding aside, nothing is known better than this.
 _BEST_SNR_DB = 120.0
 
@@ -124,25 +126,27 @@ def _damaged(frame: Frame) -> np.ndarray:
             for start, end in find_dropouts(np.ascontiguousarray(x), frame.rate):
                 damaged[start:end, channel] = True
         return damaged
+    spans = [span for span in frame.spans if span.start != span.end]
+    points = [span for span in frame.spans if span.start == span.end]
+    for channel in {point.channel for point in points}:
+        spans += _widened(frame, channel, [p.start for p in points if p.channel == channel])
     damaged = np.zeros_like(frame.missing)
-    for start, end, channel in frame.spans:
-        if start == end:
-            start, end = _around_point(frame, start, channel)
+    for start, end, channel in spans:
         damaged[max(start, 0) : end, channel] = True
     return damaged
 
 
-def _around_point(frame: Frame, position: int, channel: int) -> tuple[int, int]:
-    """The dropout at a point mark, or else the click there."""
+def _widened(frame: Frame, channel: int, points: Sequence[int]) -> Iterator[Span]:
+    """The dropout at each point mark, or else the click there."""
     from audiorestore.detectors.clicks import widen_point
 
     x = np.ascontiguousarray(frame.samples[:, channel])
-    slack = round(0.002 * frame.rate)
-    holes = np.transpose(runs(frame.missing[:, channel])).tolist()
-    for start, end in (*holes, *find_dropouts(x, frame.rate)):
-        if start - slack <= position <= end + slack:
-            return start, end
-    return widen_point(x, frame.rate, position)
+    slack = round(_POINT_SLACK_SECONDS * frame.rate)
+    holes = [*np.transpose(runs(frame.missing[:, channel])).tolist(), *find_dropouts(x, frame.rate)]
+    for point in points:
+        near = (hole for hole in holes if hole[0] - slack <= point <= hole[1] + slack)
+        start, end = next(near, None) or widen_point(x, frame.rate, point)
+        yield Span(start, end, channel)
 
 
 def _fades(frame: Frame, gap: Span) -> np.ndarray:

@@ -106,16 +106,18 @@ class GapwiseFiller(ABC):
         for window in windows:
             if wanted[window.reach(reach)].any():
                 x[window.stretch] = quick_fill(window, frame.rate).mean
-        results = {}
-        # A second sweep lets each gap lean on its neighbours' better estimates.
-        crowded = [w for w in own if missing[w.reach(reach)].sum() > missing[w.stretch].sum()]
-        for window in [*(crowded if self._settings.effort == "best" else ()), *own]:
+
+        def refine(window: Window) -> Refined:
             refined = self._refine(window, frame, channel)
-            x[window.stretch] = np.where(
-                missing[window.stretch], refined.estimate.mean, x[window.stretch]
-            )
-            results[window.stretch.start] = (window, offset, refined)
-        return list(results.values())
+            np.copyto(x[window.stretch], refined.estimate.mean, where=missing[window.stretch])
+            return refined
+
+        if self._settings.effort == "best":
+            # An extra sweep lets each gap lean on its neighbours' better estimates.
+            for window in own:
+                if missing[window.reach(reach)].sum() > missing[window.stretch].sum():
+                    refine(window)
+        return [(window, offset, refine(window)) for window in own]
 
 
 def _draw(window: Window, variance: np.ndarray, frame: Frame, channel: int, key: int) -> np.ndarray:
