@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from audiorestore.cli.console import log
+from audiorestore.cli.files import load_mask
 from audiorestore.cli.options import PATH, force_flag, given, seed_flag, settings_flags
 from audiorestore.engine.atomic import STANDARD_STREAM, AtomicOutputs, refuse_existing
 from audiorestore.engine.batch import Task, plan
@@ -46,14 +47,11 @@ def _read(
 ) -> tuple[str, "Passage"]:
     from audiorestore.audio import open_source
     from audiorestore.engine.analysis import read_passage
-    from audiorestore.masks import read_mask
 
     with open_source(task.input) as source:
         for warning in source.warnings:
             log.warning("%s: %s", source.name, warning)
-        mask = read_mask(task.mask, source, mask_settings) if task.mask else None
-        for note in mask.notes if mask else ():
-            log.info("%s: %s", task.mask, note)
+        mask = load_mask(task.mask, source, mask_settings)
         with naming(source.name):
             return source.name, read_passage(source, span, mask, settings)
 

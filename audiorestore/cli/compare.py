@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from audiorestore.cli.console import log
+from audiorestore.cli.files import load_mask
 from audiorestore.cli.options import PATH, given, settings_flags
 from audiorestore.settings.mask import MaskSettings
 
@@ -19,16 +20,13 @@ def compare_files(
 ) -> list["Comparison"]:
     """Measure each of the other files against the clean one."""
     from audiorestore.audio import open_source
-    from audiorestore.masks import read_mask
     from audiorestore.report.comparison import measure
 
     comparisons = []
     with open_source(Path(clean)) as original:
         for warning in original.warnings:
             log.warning("%s: %s", original.name, warning)
-        mask = read_mask(Path(mask_path), original, mask_settings) if mask_path else None
-        for note in mask.notes if mask else ():
-            log.info("%s: %s", mask_path, note)
+        mask = load_mask(mask_path, original, mask_settings)
         for path in others:
             with open_source(Path(path)) as other:
                 comparisons.append(measure(original, other, mask))

@@ -1,6 +1,5 @@
 """The `degrade` command."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -10,6 +9,7 @@ import click
 
 from audiorestore.audio.extensions import check_output_extension
 from audiorestore.cli.console import log, set_verbosity, with_progress
+from audiorestore.cli.files import refuse_terminal
 from audiorestore.cli.options import PATH, force_flag, given, seed_flag, settings_flags
 from audiorestore.engine.atomic import STANDARD_STREAM, is_stream, refuse_existing
 from audiorestore.engine.batch import plan
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 def _outputs(clean: Path, output: Path, labels: str | None, force: bool) -> Mapping[str, Path]:
     if clean != STANDARD_STREAM and clean.is_dir():
         raise UsageError(f"{clean}: is a folder; name one sound file")
-    if output == STANDARD_STREAM and sys.stdout.isatty():
-        raise UsageError("audio would go to the terminal; give -o FILE or pipe it on")
+    refuse_terminal([output])
     if not is_stream(output):
         check_output_extension(output)
         labels = labels or str(output.with_suffix(".mask.txt"))

@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -12,13 +11,14 @@ from typing import Any
 
 from audiorestore.audio import Source, open_source
 from audiorestore.cli.console import log, with_progress
-from audiorestore.engine.atomic import STANDARD_STREAM, is_stream, refuse_existing
+from audiorestore.cli.files import load_mask, refuse_terminal
+from audiorestore.engine.atomic import is_stream, refuse_existing
 from audiorestore.engine.batch import AUDIO_ROLES, DEFAULT_OUTPUT, Task, plan
 from audiorestore.engine.pipeline import run_stages
 from audiorestore.engine.stages import build_stages, check_recipe, kinds_sought, unused_spans
 from audiorestore.engine.stream import BLOCK_FRAMES, Block
-from audiorestore.errors import AudioRestoreError, UsageError, naming
-from audiorestore.masks import find_mask_beside, read_mask
+from audiorestore.errors import AudioRestoreError, naming
+from audiorestore.masks import find_mask_beside
 from audiorestore.masks.spans import Mask
 from audiorestore.report.outputs import check_outputs, write_outputs
 from audiorestore.report.run import Run
@@ -70,9 +70,7 @@ class Session:
         )
         for task in tasks:
             check_outputs(task.outputs)
-            audio = [task.outputs.get(role) for role in AUDIO_ROLES]
-            if STANDARD_STREAM in audio and sys.stdout.isatty():
-                raise UsageError("audio would go to the terminal; give -o FILE or pipe it on")
+            refuse_terminal(task.outputs.get(role) for role in AUDIO_ROLES)
         return tasks
 
     def _attempt(self, task: Task, title: str) -> bool:
@@ -110,12 +108,7 @@ class Session:
         path = task.mask
         if not path and "conceal" in self.recipe and (path := find_mask_beside(task.input)):
             log.info("%s: using the mask %s", source.name, path)
-        if not path:
-            return None, None
-        mask = read_mask(path, source, self.mask_settings)
-        for note in mask.notes:
-            log.info("%s: %s", path, note)
-        return path, mask
+        return path, load_mask(path, source, self.mask_settings)
 
     def _describe(
         self, task: Task, source: Source, mask_path: Path | None, mask: Mask | None
